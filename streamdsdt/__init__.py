@@ -1,0 +1,1 @@
+from streamdsdt.core.detector import Detector

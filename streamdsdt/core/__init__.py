@@ -1,0 +1,1 @@
+"""The numerical core: no I/O, no asyncio, no ZeroMQ."""

@@ -1,0 +1,66 @@
+"""Floor, step and ceiling for one frame, chosen before its dither is drawn."""
+
+import math
+
+from streamdsdt.core.jit import exact
+from streamdsdt.core.law import DB_PER_NEPER, amplitude_of_height, height_of_score, score_of_height
+from streamdsdt.core.memory import STATISTIC, Record
+
+# Steps in units of the mean gap between the two largest noise peaks. The cluster test needs a
+# wide step; where it has nothing to decide, a wide one would only blur the threshold.
+_CLUSTER_STEP = 3.0
+_CALM_STEP = 0.5
+
+
+@exact
+def spread_error(noise_bins: float) -> float:
+    """The relative standard error of one frame's spread."""
+    return max(1.2 / math.sqrt(noise_bins), 0.005)
+
+
+@exact
+def peak_limit(expected: float) -> float:
+    """The most peaks that the lower top-k of an ordinary frame holds."""
+    return expected + 4 * math.sqrt(expected) + 2
+
+
+@exact
+def _floor_below(threshold: float, spacing: float, steps: float) -> float:
+    """The floor that has, over all dithers, the false-alarm rate of a fixed threshold."""
+    return threshold - spacing * math.log(steps / -math.expm1(-steps))
+
+
+@exact
+def choose_grid(model: Record, spread: float, peaks: int) -> tuple[float, float, float]:
+    """Return floor, step and ceiling as amplitudes, given the frame's spread and lower top-k."""
+    usual, linear = model["spread"], model["scale"] == STATISTIC
+    threshold = amplitude_of_height(model["threshold"], usual, linear)
+    spacing = model["spacing"] * (1.0 if linear else threshold / DB_PER_NEPER)
+    if model["paper"]:
+        return _floor_below(threshold, spacing, _CLUSTER_STEP), _CLUSTER_STEP * spacing, math.inf
+
+    error = spread_error(model["noise_bins"])
+    wider = spread > usual * (1 + 3 * error)
+    busier = peaks > peak_limit(model["expected_peaks"])
+    if not (wider or busier or model["doubt"]):
+        floor = _floor_below(threshold, spacing, _CALM_STEP)
+        return floor, _CALM_STEP * spacing, floor
+
+    # The floor rises to what this frame's noise probably reaches, the ceiling to what it could.
+    score = score_of_height(model["threshold"], usual, linear)
+    likely = highest = model["threshold"]
+    if wider:
+        likely = height_of_score(score, spread, linear)
+        highest = height_of_score(score, spread * (1 + 2 * error), linear)
+    elif busier:
+        room = max(model["noise_bins"], 4.0 * peaks)
+        stretch = math.log(room / model["expected_peaks"]) / math.log(room / peaks)
+        likely = height_of_score(score * math.sqrt(stretch), usual, linear)
+        highest = height_of_score(score * stretch, usual, linear)
+    floor = amplitude_of_height(likely, usual, linear)
+    ceiling = amplitude_of_height(highest, usual, linear)
+    noise = 0.0 if linear else 1.0
+    ceiling += model["doubt"] * (ceiling - noise)
+    spacing *= max(1.0, (floor - noise) / max(threshold - noise, 1e-9))
+    lowered = _floor_below(floor, spacing, _CLUSTER_STEP)
+    return lowered, _CLUSTER_STEP * spacing, ceiling - (floor - lowered)

@@ -1,0 +1,68 @@
+"""Compilation with numba, cached in a place that is writable and never stale."""
+
+import logging
+import os
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _find_cache() -> Path | None:
+    # Numba notices a change to a function's own file, but not to the files of those it calls.
+    here = Path(__file__).parent
+    sources = b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))
+    name = f"kernels-{numba.__version__}-{zlib.crc32(sources):08x}"
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    roots = (os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", user_cache / "streamdsdt")
+    for root in filter(None, roots):
+        folder = Path(root, name)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return folder
+    return None
+
+
+_CACHE = _find_cache()
+
+
+def announce_compilation(function: Callable[..., Any]) -> None:
+    """Log that a wait is coming, unless the function is loaded or cached."""
+    if getattr(function, "signatures", True):
+        return
+    if _CACHE is None or not any(_CACHE.glob(f"*/*.{function.__name__}-*.nbc")):
+        then = "later runs start at once" if _CACHE else "set NUMBA_CACHE_DIR to keep the result"
+        logging.getLogger(__name__).info("compiling the detector for this machine; %s", then)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE or "")
+    try:
+        decorate = numba.njit(
+            cache=_CACHE is not None,
+            nogil=True,
+            error_model="numpy",
+            no_cfunc_wrapper=True,
+            **options,
+        )
+        return cast(Function, decorate(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def exact(function: Function) -> Function:
+    """Compile with IEEE arithmetic, for code that meets NaN or must round as Python does."""
+    return _compile(function, fastmath=False)
+
+
+def fast(function: Function) -> Function:
+    """Compile with the freedom to reorder sums, which vectorises them. Finite values only."""
+    return _compile(function, fastmath=True)

@@ -1,0 +1,81 @@
+"""Smoothing across frequency that keeps whatever shape the data can prove."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamdsdt.core.jit import fast
+from streamdsdt.core.memory import Floats
+
+_FOOT = 4  # bins on each side of a gap that set its ends
+_PROOF = 3.5  # times the variance of noise alone, which a detail must exceed to be kept
+
+
+@fast
+def _foot(values: Floats, gaps: NDArray[np.bool_], start: int, direction: int) -> float:
+    total, count, i = 0.0, 0, start
+    while count < _FOOT and 0 <= i < values.size and not gaps[i]:
+        total, count, i = total + values[i], count + 1, i + direction
+    return total / count
+
+
+@fast
+def bridge(values: Floats, gaps: NDArray[np.bool_]) -> Floats:
+    """A copy with a straight line across each gap."""
+    out = values.copy()
+    i = 0
+    while i < values.size:
+        start = i
+        while i < values.size and gaps[i]:
+            i += 1
+        if 0 < i - start < values.size:
+            left = _foot(values, gaps, start - 1, -1) if start else _foot(values, gaps, i, 1)
+            right = _foot(values, gaps, i, 1) if i < values.size else left
+            for j in range(start, i):
+                out[j] = left + (right - left) * (j - start + 1) / (i - start + 1)
+        i += 1
+    return out
+
+
+@fast
+def _halve(fine: Floats) -> Floats:
+    coarse = np.empty((fine.size + 1) // 2, np.float32)
+    coarse[-1] = 1.5 * fine[-1] - 0.5 * fine[-2]  # stays only where the size is odd
+    for i in range(fine.size // 2):
+        coarse[i] = np.float32(0.5) * (fine[2 * i] + fine[2 * i + 1])
+    return coarse
+
+
+@fast
+def _refine(coarse: Floats, fine: Floats, variance: float) -> Floats:
+    """Interpolate `coarse` to the grid of `fine`, and add the detail that is not noise."""
+    out = np.empty(2 * coarse.size, np.float32)
+    near, far = np.float32(0.75), np.float32(0.25)
+    out[0] = 1.25 * coarse[0] - 0.25 * coarse[1]
+    out[-1] = 1.25 * coarse[-1] - 0.25 * coarse[-2]
+    for i in range(coarse.size - 1):
+        out[2 * i + 1] = near * coarse[i] + far * coarse[i + 1]
+        out[2 * i + 2] = far * coarse[i] + near * coarse[i + 1]
+    squares = np.empty(fine.size + 4, np.float32)
+    for i in range(fine.size):
+        squares[i + 2] = (fine[i] - out[i]) * (fine[i] - out[i])
+    squares[0] = squares[1] = squares[2]
+    squares[-1] = squares[-2] = squares[-3]
+    noise = np.float32(5 * _PROOF * variance)
+    for i in range(fine.size):
+        energy = squares[i] + squares[i + 1] + squares[i + 2] + squares[i + 3] + squares[i + 4]
+        share = noise / max(energy, noise)
+        out[i] += (np.float32(1) - share * share) * (fine[i] - out[i])
+    return out[: fine.size]
+
+
+def denoise(values: Floats, error: float) -> Floats:
+    """Smooth as widely as the shape allows: shrink the details of a pyramid of means."""
+    pyramid = [values]
+    while pyramid[-1].size > 4:
+        pyramid.append(_halve(pyramid[-1]))
+    smooth = pyramid.pop()
+    while pyramid:
+        fine = pyramid.pop()
+        # A window correlates neighbours, so two bins are worth about one.
+        smooth = _refine(smooth, fine, error**2 * min(1.0, 2 / 2 ** len(pyramid)))
+    return smooth
