@@ -1,1 +1,71 @@
-from streamdsdt.core.detector import Detector
+"""Count and locate the signals in every frame of a sensor stream."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from streamdsdt.checkpoint import load_detector, save_detector
+    from streamdsdt.config import Config, load_config
+    from streamdsdt.core.detector import Detector
+    from streamdsdt.core.estimator import estimate_order
+    from streamdsdt.errors import InputError, SettingsError, StateError, StreamdsdtError
+    from streamdsdt.events import Event
+    from streamdsdt.frames import Axis, Block
+    from streamdsdt.front_end import FrontEnd
+    from streamdsdt.net.client import Sender, Subscriber
+    from streamdsdt.pipeline import Pipeline
+    from streamdsdt.results import Component, Estimate, Result
+    from streamdsdt.service.service import Service
+
+__all__ = [
+    "Axis",
+    "Block",
+    "Component",
+    "Config",
+    "Detector",
+    "Estimate",
+    "Event",
+    "FrontEnd",
+    "InputError",
+    "Pipeline",
+    "Result",
+    "Sender",
+    "Service",
+    "SettingsError",
+    "StateError",
+    "StreamdsdtError",
+    "Subscriber",
+    "estimate_order",
+    "load_config",
+    "load_detector",
+    "save_detector",
+]
+
+# Loaded on first use, so that a sender needs no numba and a detector no ZeroMQ.
+_HOMES = {
+    "checkpoint": ("load_detector", "save_detector"),
+    "config": ("Config", "load_config"),
+    "core.detector": ("Detector",),
+    "core.estimator": ("estimate_order",),
+    "errors": ("InputError", "SettingsError", "StateError", "StreamdsdtError"),
+    "events": ("Event",),
+    "frames": ("Axis", "Block"),
+    "front_end": ("FrontEnd",),
+    "net.client": ("Sender", "Subscriber"),
+    "pipeline": ("Pipeline",),
+    "results": ("Component", "Estimate", "Result"),
+    "service.service": ("Service",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -3,9 +3,7 @@
 import copy
 import numbers
 import secrets
-import struct
 from collections.abc import Iterable, Mapping
-from itertools import starmap
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -22,7 +20,7 @@ from streamdsdt.core.output import Output
 from streamdsdt.core.snapshot import Snapshot, apply_snapshot, take_snapshot
 from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.limits import check_bins, check_false_alarm
-from streamdsdt.results import Component, Estimate, Rule, Scale, Stop
+from streamdsdt.results import Estimate, Rule, Scale
 
 _FLOAT32 = np.dtype(np.float32)
 
@@ -179,7 +177,7 @@ class Detector(base.Transformer):
             doubles.setflags(write=False)
             frames = narrow(doubles, self.scale != "db")
         elif not frames.flags.carray:
-            frames = np.require(frames, requirements="CA")
+            frames = np.require(frames, requirements=["C", "A"])
         frames.setflags(write=False)
         return frames
 
@@ -239,7 +237,7 @@ def _as_array(given: Any) -> NDArray[Any]:
     if isinstance(given, Mapping):  # river's features, in the order of their keys
         given = [given[key] for key in sorted(given)]
     if isinstance(given, np.ma.MaskedArray):
-        return np.asarray(given.astype(np.float64).filled(np.nan))
+        return np.where(np.ma.getmaskarray(given), np.nan, given.data)
     try:
         array = np.asarray(given)
         return array.astype(np.float64) if array.dtype == object and array.ndim else array

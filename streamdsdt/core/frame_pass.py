@@ -23,6 +23,7 @@ from streamdsdt.core.tail import count_peaks
 
 READY_AFTER = 32  # frames
 _JOIN_SCORE = 2.0
+_OUT_OF_REACH = 1e9  # the level given to a blank frame, so that no cell is over it
 
 
 @exact
@@ -110,7 +111,7 @@ def run_frames(
     model = state[0]
     first, bins, linear = model["first_bin"], model["bins"], model["scale"] == STATISTIC
     residual, excluded = planes[memory.RESIDUAL, :bins], planes[memory.EXCLUDED, :bins]
-    hit_buffer, peaks = np.empty(bins + 8, np.int32), np.empty(bins + 1, np.float32)
+    hit_buffer, peaks = np.empty(bins + 8, np.int64), np.empty(bins + 1, np.float32)
     written = 0
     for n in range(min(frames.shape[0], verdicts.size)):
         if components.size - written < bins:
@@ -121,12 +122,12 @@ def run_frames(
             return n, written, False
         bits = _random_bits(model["key"], model["frames"])
         if model["quantum"]:
-            smear(residual, model["quantum"], np.int64(bits & np.uint64(0x7FF)) << 20)
+            smear(residual, model["quantum"], int(np.int64(bits & np.uint64(0x7FF))) << 20)
         usual = model["spread"]
         level, spread = measure(residual, excluded, usual, linear)
-        blank = blank or level < PRESENT_ABOVE
+        blank = blank or bool(level < PRESENT_ABOVE)
         if blank:
-            level, spread = -memory.MISSING, usual
+            level, spread = _OUT_OF_REACH, usual
 
         hits = hit_buffer[: list_hits(residual, level + model["peak_height"], hit_buffer)]
         top = peaks[: list_peaks(residual, excluded, hits, 0 if linear else 2, peaks)]

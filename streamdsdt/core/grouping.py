@@ -142,8 +142,7 @@ def group(
     noise, join, floor = levels
     deep = 10 + 3.3 * spread
     count, taken = 0, -1
-    for hit in hits:
-        i = np.int64(hit)
+    for i in hits:
         if residual[i] > floor and i > taken:
             low = _extend(residual, hills, i, taken, join, floor)
             high = _extend(residual, hills, i, residual.size, join, floor)
@@ -162,8 +161,7 @@ def group(
 def single_out(residual: Floats, hits: Indices, floor: float, out: Records) -> int:
     """Record every cell over `floor` by itself; return their number."""
     count = 0
-    for hit in hits:
-        i = np.int64(hit)
+    for i in hits:
         if residual[i] > floor:
             count = _record(out, count, i, i, i)
     return count

@@ -18,7 +18,7 @@ def _find_cache() -> Path | None:
     sources = b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))
     name = f"kernels-{numba.__version__}-{zlib.crc32(sources):08x}"
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    roots = (os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", user_cache / "streamdsdt")
+    roots = (os.environ.get("NUMBA_CACHE_DIR"), f"{here}/__pycache__", f"{user_cache}/streamdsdt")
     for root in filter(None, roots):
         folder = Path(root, name)
         try:

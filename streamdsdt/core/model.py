@@ -52,7 +52,7 @@ class Model:
         self.log = np.zeros((3, CELLS))
         self.state = np.zeros(1, memory.STATE)
         self.set(scale=scale, paper=paper, key=key, first_bin=first, bins=watched.size)
-        self.set(ignored=np.count_nonzero(~watched))
+        self.set(ignored=int(np.count_nonzero(~watched)))
         self.baseline = Baseline(self.planes, watched.size, self.linear)
         self.tail = Tail(false_alarm, self.linear)
         self.publish(0)

@@ -1,6 +1,6 @@
 """The noise tail, learned from the top-k noise peaks of each frame.
 
-Peak heights go into a histogram that forgets. Their rate, as a function of the cube root of power, is
+Peak heights go into a histogram that forgets. Their rate, against the cube root of power, is
 fitted as a Gaussian curve by Poisson regression. Only the part of the histogram under a cut
 is fitted, and as a rate, not as a distribution: signals over the cut then have no say, and
 leaving out the noise over it biases nothing.
@@ -37,7 +37,7 @@ _CURVATURE_DOUBT = 0.2  # of the prior, which is near 1
 def count_peaks(peaks: Floats, level: float, histogram: Doubles) -> None:
     """Add one frame's peaks to the histogram."""
     for peak in peaks:
-        cell = (np.float32(peak - level).view(np.int32) >> _SHIFT) - _FIRST_CELL
+        cell = int(np.float32(peak - level).view(np.int32) >> _SHIFT) - _FIRST_CELL
         histogram[min(max(cell, 0), CELLS - 1)] += 1
 
 
