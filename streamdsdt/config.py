@@ -1,0 +1,210 @@
+"""The one schema of settings, shared by the config file, the flags and the Python API."""
+
+import codecs
+import difflib
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+import msgspec
+from msgspec import Meta, field
+
+from streamdsdt.errors import SettingsError
+from streamdsdt.limits import MAX_BINS, MAX_MESSAGE_BYTES, MIN_BINS, check_false_alarm
+from streamdsdt.results import Rule, Scale
+from streamdsdt.units import parse_hz, parse_range
+
+Count = Annotated[int, Meta(ge=1, le=2**40)]
+Seconds = Annotated[float, Meta(gt=0, le=1e9)]
+_MAX_CONFIG_BYTES = 2**20
+
+
+class _Section(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
+    pass
+
+
+class DetectorSettings(_Section):
+    """`[detector]`. Ranges are in Hz, or in bins where the input has no frequency axis."""
+
+    scale: Scale | None = None
+    false_alarm: float = 0.01
+    rule: Rule = "guarded"
+    seed: Annotated[int, Meta(ge=0)] | None = None
+    band: str | None = None
+    ignore: list[str] = field(default_factory=list)
+    keep_center: bool = False
+
+    def __post_init__(self) -> None:
+        check_false_alarm(self.false_alarm)
+        for name, ranges in (("band", [self.band] if self.band else []), ("ignore", self.ignore)):
+            for text in ranges:
+                try:
+                    parse_range(text)
+                except SettingsError as error:
+                    raise SettingsError(f"{name}: {error}") from None
+
+
+class SourceSettings(_Section):
+    """One `[[source]]`: where frames come from, and what the input cannot say itself."""
+
+    type: str = "sub"
+    address: str = ""
+    bind: bool = False
+    topic: str = ""
+    server_key: str | None = None
+    overload: Literal["block", "drop"] | None = None
+    sensor: str | None = None
+    format: str | None = None
+    bins: Annotated[int, Meta(ge=MIN_BINS, le=MAX_BINS)] | None = None
+    fft: Annotated[int, Meta(ge=2 * MIN_BINS, le=MAX_BINS)] | None = None
+    average: Count = 1
+    window: str = "hann"
+    overlap: Annotated[float, Meta(ge=0, le=0.95)] = 0.0
+    rate: float | str | None = None
+    center: float | str | None = None
+    channel: Annotated[int, Meta(ge=0)] | None = None
+    iq: bool = False
+    speed: Annotated[float, Meta(ge=1e-6)] | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("rate", "center"):
+            try:
+                hz = None if (given := getattr(self, name)) is None else parse_hz(given)
+            except SettingsError as error:
+                raise SettingsError(f"{name}: {error}") from None
+            if name == "rate" and hz is not None and hz <= 0:
+                raise SettingsError(f"rate must be above 0, not {given}")
+            setattr(self, name, hz)
+
+    @property
+    def rate_hz(self) -> float | None:
+        """The sample rate as a number."""
+        return None if self.rate is None else float(self.rate)
+
+    @property
+    def center_hz(self) -> float | None:
+        """The centre frequency as a number."""
+        return None if self.center is None else float(self.center)
+
+
+class SinkSettings(_Section):
+    """One `[[sink]]`: where results go."""
+
+    address: str
+    type: str = "pub"
+    bind: bool = True
+    server_key: str | None = None
+    events: bool | None = None
+    wait_seconds: Annotated[float, Meta(ge=0, le=3600)] | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+class EventSettings(_Section):
+    """`[events]`: how components are joined into transmissions."""
+
+    confirm: Count = 3
+    bridge: Annotated[int, Meta(ge=0)] = 5
+
+
+class OutputSettings(_Section):
+    """`[output]`: what is made for people."""
+
+    quiet: bool = False
+    events: str | None = None
+    report: str | None = None
+    http: str | None = None
+    http_hosts: list[str] = field(default_factory=list)
+
+
+class ServiceSettings(_Section):
+    """`[service]`: state and bounds."""
+
+    state: str | None = None
+    checkpoint_seconds: Seconds = 30.0
+    idle_seconds: Seconds = 3600.0
+    max_sensors: Count = 256
+    max_tunings: Count = 512
+    max_total_bins: Count = 2**25
+    queue_bytes: Count = 64 * 2**20
+    max_message_bytes: Annotated[int, Meta(ge=1024, le=2**31)] = MAX_MESSAGE_BYTES
+
+
+class SecuritySettings(_Section):
+    """`[security]`: CURVE keys for every ZeroMQ socket."""
+
+    secret_key: str | None = None
+    allowed_clients: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.allowed_clients and not self.secret_key:
+            raise SettingsError(
+                "allowed_clients needs a secret_key; make one with `streamdsdt keys`"
+            )
+
+
+class Config(_Section):
+    """All settings."""
+
+    detector: DetectorSettings = field(default_factory=DetectorSettings)
+    source: list[SourceSettings] = field(default_factory=list)
+    sink: list[SinkSettings] = field(default_factory=list)
+    events: EventSettings = field(default_factory=EventSettings)
+    output: OutputSettings = field(default_factory=OutputSettings)
+    service: ServiceSettings = field(default_factory=ServiceSettings)
+    security: SecuritySettings = field(default_factory=SecuritySettings)
+
+    @classmethod
+    def from_dict(cls, settings: dict[str, Any]) -> "Config":
+        """Check settings that are shaped like the config file."""
+        try:
+            return msgspec.convert(settings, cls)
+        except msgspec.ValidationError as error:
+            raise SettingsError(_explain(str(error))) from None
+
+
+def _explain(complaint: str) -> str:
+    problem, _, where = complaint.partition(" - at `$.")
+    where = where.rstrip("`")
+    if unknown := re.match(r"Object contains unknown field `(.*)`", problem, re.S):
+        sections = {kind: kind.__struct_fields__ for kind in _Section.__subclasses__()}
+        homes = {
+            key: name
+            for name, kind in Config.__annotations__.items()
+            for key in sections[(get_args(kind) or [kind])[0]]
+        }
+        problem = f"unknown key {unknown[1]!r}"
+        if unknown[1] in homes:
+            problem += f"; it belongs in the section {homes[unknown[1]]}"
+        elif close := difflib.get_close_matches(unknown[1], [*homes, *sections[Config]], 1):
+            problem += f"; did you mean {close[0]!r}?"
+    elif problem.startswith("Invalid enum value"):
+        kinds: dict[str, Any] = {"scale": Scale, "rule": Rule, "overload": Literal["block", "drop"]}
+        choices = ", ".join(get_args(kinds[where.rpartition(".")[2]]))
+        problem = f"{problem.removeprefix('Invalid enum value ')} is not one of {choices}"
+    elif where in ("source", "sink") and "Expected `array`" in problem:
+        problem = f"write [[{where}]], with two brackets, as there can be several"
+    return f"{where}: {problem}" if where else problem
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    """Read a TOML config file. Relative paths in it start from the working directory."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(_MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise SettingsError(f"cannot read the config {path}: {error.strerror}") from None
+    if len(raw) > _MAX_CONFIG_BYTES:
+        raise SettingsError(f"{path} is over 1 MiB, so it is no config; is it a recording?")
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        return Config.from_dict(tomllib.loads(re.sub(r"\r\n?", "\n", text)))
+    except UnicodeDecodeError:
+        raise SettingsError(f"{path} is not UTF-8 text; save the config as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{path} is not valid TOML: {error}") from None
+    except SettingsError as error:
+        raise SettingsError(f"{path}: {error}") from None

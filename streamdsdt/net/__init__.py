@@ -1,0 +1,1 @@
+"""ZeroMQ: sockets with keys, the wire format, and clients for acquisition code."""

@@ -1,0 +1,150 @@
+"""A sender of frames and a subscriber to results, for acquisition code. Neither loads numba."""
+
+import time as clock
+from collections.abc import Iterator
+from typing import Any, Self, get_args
+
+import msgspec
+import numpy as np
+import zmq
+from numpy.typing import ArrayLike
+
+from streamdsdt.errors import InputError, SettingsError
+from streamdsdt.frames import DEFAULT_SENSOR, check_sensor_name
+from streamdsdt.limits import check_bins
+from streamdsdt.net import wire
+from streamdsdt.net.keys import KeyPath
+from streamdsdt.net.sockets import Link, Socket, client_security
+from streamdsdt.results import EVENT_TOPIC, Result, Scale
+
+
+class _Client:
+    _link: Link
+
+    @property
+    def address(self) -> str:
+        """The endpoint, with the port filled in if it was given as `*`."""
+        return self._link.address
+
+    def close(self, linger_seconds: float = 2.0) -> None:
+        """Close, waiting at most this long for unsent messages."""
+        self._link.close(linger_seconds)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class Sender(_Client):
+    """Sends self-describing frames. It binds, as the service connects by default.
+
+    With `push=False` it feeds `--sub` and never waits: what nobody takes is lost. With
+    `push=True` it feeds `--pull`, and `send` waits while the service is away or behind.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        sensor: str = DEFAULT_SENSOR,
+        *,
+        scale: Scale | None = None,
+        push: bool = False,
+        bind: bool = True,
+        secret_key: KeyPath | None = None,
+        server_key: KeyPath | None = None,
+        allowed_clients: list[str] | None = None,
+    ) -> None:
+        if scale not in (None, *get_args(Scale)):
+            raise SettingsError(f"scale must be one of {', '.join(get_args(Scale))}, not {scale!r}")
+        self._name = check_sensor_name(sensor).encode()
+        self._scale = scale
+        self._push = push
+        self._joined = False
+        self.seq = 0
+        security = client_security(secret_key, allowed_clients)
+        self._link = Link(zmq.PUSH if push else zmq.XPUB, address, bind, security, server_key)
+
+    def wait_for_receiver(self, timeout: float = 10.0) -> bool:
+        """Wait until a service has joined, so that the first frames are not lost."""
+        event = zmq.POLLOUT if self._push else zmq.POLLIN
+        self._joined = self._joined or bool(self._link.socket.poll(int(1000 * timeout), event))
+        return self._joined
+
+    def send(
+        self,
+        frames: ArrayLike,
+        *,
+        time: float | None = None,
+        frame_seconds: float = 0.0,
+        start_hz: float | None = None,
+        step_hz: float | None = None,
+    ) -> None:
+        """Send a frame, or frames by bins. `time` is that of the first; the default is now."""
+        values = np.atleast_2d(frames)
+        if values.ndim != 2 or values.dtype.kind not in "fiu":
+            raise InputError(
+                f"frames must be real and 1-D or 2-D, not {values.ndim}-D {values.dtype}"
+            )
+        check_bins(values.shape[1])
+        dtype: Any = (
+            values.dtype.name if values.dtype.name in get_args(wire.ValueType) else "float64"
+        )
+        header = wire.Header(
+            *(wire.VERSION, values.shape[1], dtype, self.seq),
+            *(clock.time() if time is None else float(time), float(frame_seconds), self._scale),
+            None if start_hz is None else float(start_hz),
+            None if step_hz is None else float(step_hz),
+        )
+        payload = np.ascontiguousarray(values, np.dtype(dtype).newbyteorder("<"))
+        self._link.socket.send_multipart([self._name, msgspec.json.encode(header), payload.data])
+        self.seq += len(values)
+
+
+class Subscriber(_Client):
+    """Receives results, of one sensor or of all, and counts those that it `missed`.
+
+    With `pull=True` it takes them from a `push` sink instead of `--publish`.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        sensor: str | None = None,
+        *,
+        pull: bool = False,
+        bind: bool = False,
+        secret_key: KeyPath | None = None,
+        server_key: KeyPath | None = None,
+        allowed_clients: list[str] | None = None,
+    ) -> None:
+        def subscribe(socket: Socket) -> None:
+            if not pull:
+                socket.subscribe(sensor or "")
+
+        self._topic = None if sensor is None else sensor.encode()
+        self._next_seq: dict[str, int] = {}
+        self._decode = msgspec.json.Decoder(Result).decode
+        self.missed = 0
+        security = client_security(secret_key, allowed_clients)
+        kind = zmq.PULL if pull else zmq.SUB
+        self._link = Link(kind, address, bind, security, server_key, subscribe)
+
+    def receive(self, timeout: float | None = None) -> Result | None:
+        """The next result, or None if none came within `timeout` seconds."""
+        socket, start = self._link.socket, clock.monotonic()
+        while True:
+            left = None if timeout is None else max(timeout - (clock.monotonic() - start), 0)
+            if not socket.poll(None if left is None else int(1000 * left)):
+                return None
+            topic, body = socket.recv_multipart()
+            # ZeroMQ matches prefixes, so "roof" also brings "roof2".
+            if not topic.startswith(EVENT_TOPIC) and self._topic in (None, topic):
+                result = self._decode(body)
+                self.missed += max(result.seq - self._next_seq.get(result.sensor, result.seq), 0)
+                self._next_seq[result.sensor] = result.seq + 1
+                return result
+
+    def __iter__(self) -> Iterator[Result]:
+        return iter(self.receive, None)

@@ -1,0 +1,132 @@
+"""Blocks in, results out: the one path that replay, serve and batch share."""
+
+from collections.abc import AsyncIterable, AsyncIterator, Iterable
+from typing import Any
+
+from streamdsdt.config import Config
+from streamdsdt.core.detector import NegativeValuesError
+from streamdsdt.frames import Block
+from streamdsdt.results import Estimate, Result
+from streamdsdt.sensors import Keeper, Sensor, Sensors, Tuning
+
+
+class Observer:
+    """Something that wants to see each block with its results, such as a report."""
+
+    def observe(self, tuning: Tuning, block: Block, results: list[Result]) -> None:
+        """See a block that has just been processed."""
+
+    def retire(self, tuning: Tuning) -> None:
+        """Let go of a tuning."""
+
+    def close(self) -> None:
+        """Finish, as the stream has ended."""
+
+
+class Pipeline:
+    """Keeps a detector for each sensor and tuning, and gives results their time and frequency.
+
+    >>> import numpy as np
+    >>> from streamdsdt import Axis
+    >>> frame = np.random.default_rng(0).exponential(size=512)
+    >>> frame[100] += 200
+    >>> block = Block(frame, sensor="roof", axis=Axis.regular(433e6, 1e3, 512))
+    >>> [result] = Pipeline().process(block)
+    >>> result.sensor, result.components[0].hz
+    ('roof', 433100000.0)
+    """
+
+    def __init__(
+        self,
+        config: Config | None = None,
+        observers: Iterable[Observer] = (),
+        keeper: Keeper | None = None,
+    ) -> None:
+        self.config = config or Config()
+        self.observers = list(observers)
+        self.sensors = Sensors(self.config, keeper)
+
+    def process(self, block: Block) -> list[Result]:
+        """The results of a block's frames. Raises InputError for frames that cannot be used."""
+        sensor = self.sensors.admit(block.sensor)
+        sensor.counts.received += len(block)
+        sensor.counts.lost_upstream += block.lost
+        results: list[Result] = []
+        try:
+            self.estimate(sensor, block, results)
+        finally:
+            sensor.counts.rejected += len(block) - len(results)
+        return results
+
+    async def stream(self, frames: AsyncIterable[Any]) -> AsyncIterator[Result]:
+        """Results for an async stream of blocks, or of bare arrays, in the caller's own loop."""
+        import asyncio
+
+        async for item in frames:
+            for result in self.process(item if isinstance(item, Block) else Block(item)):
+                yield result
+            await asyncio.sleep(0)  # a source that is never idle must not starve the loop
+
+    def estimate(self, sensor: Sensor, block: Block, results: list[Result]) -> None:
+        """Append the results of a block that has been counted as received.
+
+        If a frame cannot be used, the results of those before it are appended all the same.
+        """
+        tuning = self.sensors.tuning(sensor, block)
+        if self.sensors.retired:
+            self._announce_retired()
+        try:
+            estimates = tuning.detector.process_many(block.values)
+        except NegativeValuesError as error:
+            good = block.part(0, len(error.estimates))
+            results += self._deliver(sensor, tuning, good, error.estimates)
+            raise
+        results += self._deliver(sensor, tuning, block, estimates)
+
+    def retire_idle(self, before: float) -> None:
+        """Let go of what has been silent since a monotonic time."""
+        self.sensors.retire_idle(before)
+        self._announce_retired()
+
+    def close(self) -> None:
+        """Tell the observers that the stream has ended."""
+        for observer in self.observers:
+            observer.close()
+
+    def _announce_retired(self) -> None:
+        while self.sensors.retired:
+            tuning = self.sensors.retired.pop()
+            for observer in self.observers:
+                observer.retire(tuning)
+
+    def _deliver(
+        self, sensor: Sensor, tuning: Tuning, block: Block, estimates: list[Estimate]
+    ) -> list[Result]:
+        if not estimates:
+            return []
+        counts, name = sensor.counts, sensor.name
+        frame, seq = sensor.next_frame, counts.estimated
+        times = [None] * len(estimates) if block.times is None else block.times
+        results = [
+            Result(
+                *(frame + n, e.order, e.ready, e.components, e.floor, e.step, e.ceiling),
+                *(e.dither, e.stop, e.left_out, name, None if t is None else float(t), seq + n),
+            )
+            for n, (e, t) in enumerate(zip(estimates, times, strict=True))
+        ]
+        if block.axis is not None:
+            hz: Any = block.axis.hz.data
+            for estimate in estimates:
+                for each in estimate.components:
+                    each.hz, each.low_hz, each.high_hz = (
+                        hz[each.bin],
+                        hz[each.low_bin],
+                        hz[each.high_bin],
+                    )
+        sensor.next_frame += len(results)
+        sensor.latest = results[-1]
+        counts.estimated += len(results)
+        counts.cells_left_out += sum([estimate.left_out for estimate in estimates])
+        for observer in self.observers:
+            observer.observe(tuning, block, results)
+        return results

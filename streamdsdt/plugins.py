@@ -1,0 +1,61 @@
+"""Sources, sinks and formats, found by entry point, and what each must offer."""
+
+from collections import deque
+from collections.abc import AsyncIterable, Iterable
+from functools import cache
+from importlib.metadata import EntryPoints, entry_points
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+from streamdsdt.config import Config, SinkSettings, SourceSettings
+from streamdsdt.errors import SettingsError
+from streamdsdt.frames import Block, Rejection
+
+Source: TypeAlias = Iterable[Block | Rejection] | AsyncIterable[Block | Rejection]
+
+
+class Message(NamedTuple):
+    """One result or event, as JSON, under its topic."""
+
+    topic: bytes
+    body: bytes
+
+
+class Sink(Protocol):
+    """A way out for results."""
+
+    can_stall: bool  # the service then writes to it from a thread, behind a bounded queue
+
+    def write(self, messages: deque[Message]) -> None:
+        """Deliver messages, taking each off the queue. On OSError the rest stay there."""
+
+    def close(self) -> None:
+        """Release what is held."""
+
+
+@cache
+def _installed(group: str) -> EntryPoints:
+    return entry_points(group=f"streamdsdt.{group}")
+
+
+def names(group: str) -> list[str]:
+    """The installed names of `sources`, `sinks`, `formats` or `event_files`."""
+    return sorted(_installed(group).names)
+
+
+def load(group: str, name: str, what: str) -> Any:
+    """Import one plug-in; `what` names the setting in the error for an unknown one."""
+    for entry in _installed(group).select(name=name):
+        return entry.load()
+    raise SettingsError(f"{what} {name!r} is not known; use one of {', '.join(names(group))}")
+
+
+def open_source(settings: SourceSettings, config: Config) -> Source:
+    """Make the source that the settings describe."""
+    source: Source = load("sources", settings.type, "the source type")(settings, config)
+    return source
+
+
+def open_sink(settings: SinkSettings, config: Config, live: bool) -> Sink:
+    """Make a sink. One that is not `live` may make a replay wait, rather than lose results."""
+    sink: Sink = load("sinks", settings.type, "the sink type")(settings, config, live)
+    return sink

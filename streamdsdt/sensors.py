@@ -1,0 +1,187 @@
+"""The detectors of all sensors and tunings, within bounds, and each sensor's accounts."""
+
+import logging
+import time
+from dataclasses import dataclass, field, fields
+from typing import Protocol
+
+import numpy as np
+
+from streamdsdt.complaints import Complaints
+from streamdsdt.config import Config, DetectorSettings
+from streamdsdt.core.detector import Detector
+from streamdsdt.errors import InputError, SettingsError
+from streamdsdt.frames import Axis, BinRanges, Block, check_sensor_name
+from streamdsdt.limits import check_bins
+from streamdsdt.results import Result
+from streamdsdt.units import format_hz, parse_range
+
+
+@dataclass(slots=True)
+class Counts:
+    """Frames: received = estimated + dropped + rejected + those still queued."""
+
+    received: int = 0
+    estimated: int = 0
+    dropped: int = 0
+    rejected: int = 0
+    lost_upstream: int = 0
+    cells_left_out: int = 0
+
+    @property
+    def queued(self) -> int:
+        """Frames that wait for the detector."""
+        return self.received - self.estimated - self.dropped - self.rejected
+
+    def add(self, other: "Counts") -> None:
+        """Take on another account."""
+        for name in (each.name for each in fields(self)):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+
+
+@dataclass(slots=True, eq=False)
+class Tuning:
+    """One sensor's frames of one size, scale and axis, and the detector that knows them."""
+
+    sensor: str
+    key: str
+    bins: int
+    axis: Axis | None
+    detector: Detector
+    last_used: float = 0.0
+
+    @property
+    def label(self) -> str:
+        """The span, for people."""
+        if self.axis is None:
+            return f"{self.bins} bins"
+        return f"{format_hz(self.axis.hz[0], 6)} to {format_hz(self.axis.hz[-1], 6)}"
+
+
+@dataclass(slots=True, eq=False)
+class Sensor:
+    """A named stream."""
+
+    name: str
+    last_seen: float
+    next_frame: int = 0
+    counts: Counts = field(default_factory=Counts)
+    tunings: dict[object, Tuning] = field(default_factory=dict)
+    latest: Result | None = None
+
+
+class Keeper(Protocol):
+    """Who keeps models across retirement and restarts, and hears when one goes."""
+
+    def next_frame(self, sensor: str) -> int:
+        """The number of a sensor's next frame."""
+
+    def recall(self, tuning: Tuning) -> Detector | None:
+        """The detector that was kept for a tuning."""
+
+    def keep(self, sensor: Sensor, tuning: Tuning) -> None:
+        """Keep a tuning's detector."""
+
+
+def _ignored_bins(settings: DetectorSettings, block: Block) -> BinRanges:
+    places = block.axis.hz if block.axis else np.arange(block.values.shape[1])
+
+    def inside(text: str) -> np.ndarray:
+        low, high = parse_range(text)
+        return (places >= low) & (places <= high)
+
+    ignored = ~inside(settings.band) if settings.band else np.zeros(places.size, bool)
+    if ignored.all():
+        span = f"bins 0 to {places.size - 1}, with no frequency axis (see --rate and --center)"
+        if block.axis:
+            span = f"{format_hz(places.min())} to {format_hz(places.max())}"
+        raise SettingsError(f"the band {settings.band} lies outside the input, which has {span}")
+    for text in settings.ignore:
+        covered = inside(text)
+        if not covered.any() and places.min() <= parse_range(text)[0] <= places.max():
+            covered[np.abs(places - sum(parse_range(text)) / 2).argmin()] = True  # under one bin
+        ignored |= covered
+    for low, high in () if settings.keep_center else block.spike:
+        ignored[low : high + 1] = True
+    edges = np.flatnonzero(np.diff(ignored, prepend=False, append=False)).reshape(-1, 2)
+    return tuple((low, stop - 1) for low, stop in edges.tolist())
+
+
+class Sensors:
+    """Finds or makes the detector for a block."""
+
+    def __init__(self, config: Config, keeper: Keeper | None = None) -> None:
+        self._config = config
+        self._keeper = keeper
+        self._complaints = Complaints(logging.getLogger(__name__))
+        self._bins = 0
+        self.by_name: dict[str, Sensor] = {}
+        self.others = Counts()  # of retired sensors, and of frames that belong to none
+        self.retired: list[Tuning] = []  # for the pipeline to collect
+
+    def admit(self, name: str) -> Sensor:
+        """The sensor of this name, if it exists or there is room for it."""
+        sensor = self.by_name.get(name)
+        if sensor is None:
+            check_sensor_name(name)
+            if len(self.by_name) >= self._config.service.max_sensors:
+                raise InputError(f"no room for the sensor {name!r}; raise service.max_sensors")
+            first = self._keeper.next_frame(name) if self._keeper else 0
+            sensor = self.by_name[name] = Sensor(name, 0.0, first)
+        sensor.last_seen = time.monotonic()
+        return sensor
+
+    def tuning(self, sensor: Sensor, block: Block) -> Tuning:
+        """The tuning that a block belongs to."""
+        key = block.tuning
+        tuning = sensor.tunings.get(key)
+        if tuning is None:
+            tuning = sensor.tunings[key] = self._new_tuning(sensor, block)
+        tuning.last_used = time.monotonic()
+        return tuning
+
+    def retire_idle(self, before: float) -> None:
+        """Let go of the tunings and sensors that have been silent since a monotonic time."""
+        for sensor in list(self.by_name.values()):
+            for key, tuning in list(sensor.tunings.items()):
+                if tuning.last_used < before:
+                    self._retire(sensor, key)
+            if sensor.last_seen < before and sensor.counts.queued <= 0:
+                self.others.add(self.by_name.pop(sensor.name).counts)
+
+    def total(self) -> Counts:
+        """The accounts of all sensors together."""
+        total = Counts()
+        for counts in (self.others, *(sensor.counts for sensor in list(self.by_name.values()))):
+            total.add(counts)
+        return total
+
+    def _new_tuning(self, sensor: Sensor, block: Block) -> Tuning:
+        settings, limits, bins = self._config.detector, self._config.service, block.values.shape[1]
+        check_bins(bins)
+        scale = settings.scale or block.scale or "power"
+        ignore = _ignored_bins(settings, block)
+        detector = Detector(scale, settings.false_alarm, settings.rule, settings.seed, ignore)
+        while (
+            len(sensor.tunings) >= limits.max_tunings or self._bins + bins > limits.max_total_bins
+        ):
+            if not sensor.tunings:
+                raise InputError(f"no room for {bins} more bins; raise service.max_total_bins")
+            self._complaints.warn(
+                f"{sensor.name!r} has more tunings than fit, so its oldest model retires; "
+                "raise service.max_tunings or service.max_total_bins"
+            )
+            self._retire(sensor, min(sensor.tunings, key=lambda key: sensor.tunings[key].last_used))
+        key = f"{bins} {scale} {block.axis.digest if block.axis else 'no axis'} {block.setting}"
+        tuning = Tuning(sensor.name, key, bins, block.axis, detector)
+        if self._keeper:
+            tuning.detector = self._keeper.recall(tuning) or detector
+        self._bins += bins
+        return tuning
+
+    def _retire(self, sensor: Sensor, key: object) -> None:
+        tuning = sensor.tunings.pop(key)
+        self._bins -= tuning.bins
+        self.retired.append(tuning)
+        if self._keeper:
+            self._keeper.keep(sensor, tuning)

@@ -1,0 +1,48 @@
+"""Frequencies as people write them."""
+
+import math
+import re
+
+from streamdsdt.errors import SettingsError
+
+_FREQUENCY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([kmg]?)(?:hz|sps|s/s)?", re.I)
+_EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
+
+
+def hz_per(prefix: str) -> float:
+    """The factor of a prefix in either case. Nobody here means millihertz."""
+    return 10.0 ** _EXPONENTS[prefix.lower()]
+
+
+def parse_hz(text: str | float) -> float:
+    """Read a frequency with an optional suffix.
+
+    >>> parse_hz("433.92M"), parse_hz("48 kHz")
+    (433920000.0, 48000.0)
+    """
+    match = _FREQUENCY.fullmatch(str(text).strip())
+    if not match or not math.isfinite(hz := float(match[1]) * hz_per(match[2])):
+        raise SettingsError(f"{text!r} is not a frequency; write one like 433.92M, 48k or 1e6")
+    return round(hz, 6)
+
+
+def parse_range(text: str) -> tuple[float, float]:
+    """Read `LO:HI`."""
+    low, colon, high = text.partition(":")
+    if not colon:
+        raise SettingsError(f"{text!r} is not a range; write one like 88M:108M")
+    if parse_hz(low) > parse_hz(high):
+        raise SettingsError(f"the range {text!r} runs backwards; put the lower end first")
+    return parse_hz(low), parse_hz(high)
+
+
+def format_hz(hz: float, digits: int = 7) -> str:
+    """Write a frequency for people.
+
+    >>> format_hz(90_403_000.0)
+    '90.403 MHz'
+    """
+    for unit, size in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
+        if abs(hz) >= size:
+            return f"{hz / size:.{digits}g} {unit}"
+    return f"{hz:.{digits}g} Hz"
