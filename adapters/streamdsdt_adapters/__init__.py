@@ -1,0 +1,1 @@
+"""The sources, formats and sinks that come with streamdsdt, registered as entry points."""

@@ -1,0 +1,98 @@
+"""The source for files and pipes, in any installed format."""
+
+import time
+from collections.abc import Iterator
+
+from streamdsdt import plugins
+from streamdsdt.config import Config, SourceSettings
+from streamdsdt.errors import InputError, SettingsError
+from streamdsdt.frames import DEFAULT_SENSOR, Block
+from streamdsdt.limits import check_bins
+from streamdsdt.units import format_hz
+from streamdsdt_adapters.reading import Reading
+from streamdsdt_adapters.recognition import ALIASES, recognise
+from streamdsdt_adapters.stream import Stream
+
+_TICK_SECONDS = 0.01  # frames that fall due within this go out together
+
+
+class FileSource:
+    """Blocks from `settings.address`, which is a path or `-`."""
+
+    def __init__(self, settings: SourceSettings, config: Config) -> None:
+        self._settings = settings
+        self._scale = config.detector.scale
+        self._stream: Stream | None = None
+        self._format = ALIASES.get(settings.format or "", settings.format)
+        if self._format:
+            plugins.load("formats", self._format, "the format")
+        if not settings.address:
+            raise SettingsError("a file source needs the file's path as its address")
+
+    def progress(self) -> float | None:
+        """The share of the file that is read, if its size is known."""
+        stream = self._stream
+        return stream.position() / stream.size if stream and stream.size else None
+
+    def __iter__(self) -> Iterator[Block]:
+        stream = self._stream = Stream(self._settings.address)
+        try:
+            blocks = self._read(stream)
+            yield from (
+                _paced(stream, blocks, self._settings.speed) if self._settings.speed else blocks
+            )
+        except InputError as error:
+            raise InputError(f"{stream.label}: {error}") from None
+        finally:
+            stream.close()
+
+    def _read(self, stream: Stream) -> Iterator[Block]:
+        if not stream.peek(1):
+            raise InputError("it is empty; check the program that wrote it")
+        name = self._format or recognise(stream, self._settings)
+        reading = Reading(stream, name, self._settings, self._scale)
+        described = False
+        for block in plugins.load("formats", name, "the format")(reading):
+            if not len(block):
+                continue
+            check_bins(block.values.shape[1])
+            if self._settings.sensor and block.sensor == DEFAULT_SENSOR:
+                block.sensor = self._settings.sensor
+            if not described:
+                stream.say(f"read as {name}: {_describe(block, self._scale)}")
+                described = True
+            yield block
+        if not described:
+            raise InputError(f"it holds no whole frame when read as {name}; check --format")
+
+
+def _describe(block: Block, scale: str | None) -> str:
+    span = "no frequency axis"
+    if block.axis:
+        span = f"{format_hz(block.axis.hz[0])} to {format_hz(block.axis.hz[-1])}"
+    timed = "own times" if block.times and block.times[0] is not None else "no times"
+    return f"{block.values.shape[1]} bins, {span}, scale {scale or block.scale or 'power'}, {timed}"
+
+
+def _paced(stream: Stream, blocks: Iterator[Block], speed: float) -> Iterator[Block]:
+    """Hand out frames when their own times say; without times, `speed` a second."""
+    due, latest = 0.0, dict[str, tuple[float, float]]()
+    for block in blocks:
+        if block.times is None or block.times[0] is None:
+            stream.say(f"it has no times, so --speed {speed:g} gives that many frames a second")
+        start = 0
+        for n, own in enumerate(block.times or [None] * len(block)):
+            if block.sensor in latest:
+                before, due = latest[block.sensor]
+                own = before + 1 if own is None else own
+                due += max(own - before, 0) / speed  # a clock that is set back is not waited for
+            else:
+                own, due = own or 0.0, time.monotonic()
+            latest[block.sensor] = own, due
+            if due > time.monotonic() + _TICK_SECONDS:
+                if n > start:
+                    yield block.part(start, n)
+                start = n
+                while (wait := due - time.monotonic()) > 0:
+                    time.sleep(min(wait, 3600))
+        yield block.part(start, len(block))

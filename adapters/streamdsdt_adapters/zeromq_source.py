@@ -1,0 +1,156 @@
+"""The `sub` and `pull` sources."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Iterable
+from contextlib import suppress
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from streamdsdt.config import Config, SourceSettings
+from streamdsdt.errors import InputError
+from streamdsdt.frames import DEFAULT_SENSOR, Block, Rejection
+from streamdsdt.net import wire
+from streamdsdt.net.sockets import Link, Socket
+from streamdsdt_adapters.gnuradio import BareStream, sample_format
+
+_HELD_MESSAGES = 128  # in libzmq, for each peer; the service's own queue is the large one
+_CHECK_SECONDS = 0.5
+_FINISH_SECONDS = 2.0
+# Plain numbers, as arithmetic on pyzmq's enums costs more than receiving a message.
+_EVENTS, _POLLIN, _MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.RCVMORE)
+
+
+class ZeroMQSource:
+    """Blocks from self-describing and bare messages, told apart by their number of parts."""
+
+    def __init__(self, settings: SourceSettings, config: Config) -> None:
+        sample_format(settings)
+        self._settings = settings
+        self._most_bytes = config.service.max_message_bytes
+        self._most_sensors = 2 * config.service.max_sensors
+        self._bare: dict[str, BareStream] = {}
+        self._next_seq: dict[str, int] = {}
+        self._deadline: float | None = None
+        self._readable = asyncio.Event()
+        self._cut_off = False
+        self.overload = "drop" if settings.type == "sub" else "block"
+        kind = zmq.SUB if settings.type == "sub" else zmq.PULL
+        self._link = Link(
+            kind,
+            settings.address,
+            settings.bind,
+            config.security,
+            settings.server_key,
+            self._prepare,
+        )
+        self.address = self._link.address
+
+    def _prepare(self, socket: Socket) -> None:
+        socket.rcvhwm = _HELD_MESSAGES
+        # Past this libzmq hangs up unasked; up to it, a message can be refused by name.
+        socket.maxmsgsize = max(2 * self._most_bytes, 2**24)
+        if self._settings.type == "sub":
+            socket.subscribe(self._settings.topic)
+        if not self._settings.bind:
+            self._monitor = socket.get_monitor_socket(
+                zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+            )
+
+    def finish(self) -> None:
+        """End once what has arrived is read."""
+        self._deadline = time.monotonic() + _FINISH_SECONDS
+        self._readable.set()
+
+    def close(self) -> None:
+        """Close the socket."""
+        if not self._settings.bind and not self._link.socket.closed:
+            self._link.socket.disable_monitor()
+            self._monitor.close(0)
+        self._link.close()
+
+    async def __aiter__(self) -> AsyncIterator[Block | Rejection]:
+        # zmq.asyncio makes a future for each message; this waits only when the socket is empty.
+        socket, loop = self._link.socket, asyncio.get_running_loop()
+        descriptor, next_check = socket.fileno(), 0.0
+        loop.add_reader(descriptor, self._on_signal)
+        timer = loop.call_later(0, self._readable.set)
+        try:
+            while self._deadline is None or time.monotonic() < self._deadline:
+                if socket.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
+                    for item in self._decode(self._receive()):
+                        yield item
+                    continue
+                if self._deadline is not None:
+                    return
+                if loop.time() >= next_check:
+                    next_check = loop.time() + _CHECK_SECONDS
+                    timer = loop.call_at(next_check + 0.01, self._readable.set)
+                    if self._was_cut_off():
+                        yield Rejection(f"hung up on {self.address}: a huge message or a wrong key")
+                    continue
+                self._readable.clear()
+                await self._readable.wait()
+        finally:
+            timer.cancel()
+            loop.remove_reader(descriptor)
+
+    def _on_signal(self) -> None:
+        self._link.socket.get(
+            _EVENTS
+        )  # clears the descriptor, or the loop would spin while we block
+        self._readable.set()
+
+    def _receive(self) -> list[bytes]:
+        socket = self._link.socket
+        parts = [socket.recv()]
+        while socket.get(_MORE):
+            parts.append(socket.recv())
+        return parts
+
+    def _was_cut_off(self) -> bool:
+        """After a protocol error libzmq never reconnects, so notice that and do it here."""
+        if self._settings.bind:
+            return False
+        suspected = self._cut_off
+        while self._monitor.poll(0):
+            self._cut_off = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
+            suspected = False
+        if suspected:
+            self._cut_off = False
+            with suppress(zmq.ZMQError):  # libzmq may have forgotten the endpoint already
+                self._link.socket.disconnect(self.address)
+            self._link.socket.connect(self.address)
+        return suspected
+
+    def _decode(self, parts: list[bytes]) -> Iterable[Block | Rejection]:
+        sensor = ""
+        try:
+            if len(parts) > 3:
+                raise InputError(f"a message has {len(parts)} parts; 1 to 3 are expected")
+            sensor = self._settings.sensor or (
+                wire.decode_name(parts[0]) if len(parts) > 1 and parts[0] else DEFAULT_SENSOR
+            )
+            if len(parts[-1]) > self._most_bytes:
+                raise InputError(
+                    f"a message has {len(parts[-1])} bytes, over service.max_message_bytes"
+                )
+            if len(parts) < 3:
+                return list(self._bare_stream(sensor).decode(parts[-1], time.time()))
+            block, seq = wire.decode(sensor, parts[1], parts[2], time.time())
+        except InputError as error:
+            return [Rejection(str(error), sensor)]
+        if seq is not None:
+            block.lost = max(seq - self._next_seq.pop(sensor, seq), 0)
+            self._next_seq[sensor] = seq + len(block)
+            if len(self._next_seq) > self._most_sensors:
+                del self._next_seq[next(iter(self._next_seq))]
+        return [block]
+
+    def _bare_stream(self, sensor: str) -> BareStream:
+        stream = self._bare.pop(sensor, None) or BareStream(self._settings, sensor)
+        self._bare[sensor] = stream  # the least recently heard comes first
+        if len(self._bare) > self._most_sensors:
+            del self._bare[next(iter(self._bare))]
+        return stream
