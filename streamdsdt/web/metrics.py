@@ -1,0 +1,116 @@
+"""The numbers behind /metrics and /healthz."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import asdict
+from itertools import accumulate
+from typing import Any
+
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+from streamdsdt.sensors import Sensors
+from streamdsdt.spool import Spool
+from streamdsdt.vitals import LATENCY_BOUNDS, Vitals
+
+_STALLED_SECONDS = 10.0
+_COUNTERS = {
+    "received": ("frames_received", "Frames that arrived; an unreadable message counts as one."),
+    "estimated": ("frames_estimated", "Frames that got a result."),
+    "dropped": ("frames_dropped", "Frames dropped under overload."),
+    "rejected": ("frames_rejected", "Frames that could not be used."),
+    "lost_upstream": ("frames_lost_upstream", "Gaps in a sender's sequence."),
+    "cells_left_out": ("cells_left_out", "Cells that were NaN, infinite or zero power."),
+}
+
+
+class Metrics(Collector):
+    """Reads the pipeline's own counters when asked, so that counting costs a frame nothing more."""
+
+    def __init__(self, sensors: Sensors, spools: list[Spool], vitals: Vitals | None) -> None:
+        self._sensors, self._spools, self._vitals = sensors, spools, vitals
+
+    def health(self) -> dict[str, Any]:
+        """Healthy means that the loop turns; silent senders are not the service's fault."""
+        stalled = self._vitals and time.monotonic() - self._vitals.heartbeat > _STALLED_SECONDS
+        total = self._sensors.total()
+        return {
+            "status": "stalled" if stalled else "ok",
+            "sensors": len(self._sensors.by_name),
+        } | asdict(total)
+
+    def counts(self, name: str | None) -> dict[str, int]:
+        """The account of one sensor, with the frames that belong to none among its rejected."""
+        sensor, others = self._sensors.by_name.get(name or ""), self._sensors.others
+        counts = asdict(sensor.counts if sensor else others)
+        return counts | {"unattributed": others.rejected if sensor else 0}
+
+    def collect(self) -> Iterator[Metric]:
+        """The Prometheus families."""
+        sensors = list(self._sensors.by_name.values())
+        accounts = {"": asdict(self._sensors.others)} | {
+            each.name: asdict(each.counts) for each in sensors
+        }
+        for field, (name, meaning) in _COUNTERS.items():
+            yield _family(
+                CounterMetricFamily,
+                name,
+                meaning,
+                {key: each[field] for key, each in accounts.items()},
+            )
+        latest = {each.name: each.latest for each in sensors if each.latest}
+        gauges: dict[str, tuple[str, dict[str, Any]]] = {
+            "order": ("The latest order.", {key: each.order for key, each in latest.items()}),
+            "floor": (
+                "The latest floor, in RMS noise.",
+                {key: each.floor for key, each in latest.items()},
+            ),
+            "ready": (
+                "1 once the model has settled.",
+                {key: each.ready for key, each in latest.items()},
+            ),
+            "frames_queued": (
+                "Frames that wait for the detector.",
+                {each.name: each.counts.queued for each in sensors},
+            ),
+            "last_frame_age_seconds": (
+                "Time since the last frame.",
+                {each.name: time.monotonic() - each.last_seen for each in sensors},
+            ),
+        }
+        for name, (meaning, values) in gauges.items():
+            yield _family(GaugeMetricFamily, name, meaning, values)
+        for name, meaning in (
+            ("dropped", "Messages that a stuck sink lost."),
+            ("failures", "Failed writes."),
+        ):
+            values = {spool.name: getattr(spool, name) for spool in self._spools}
+            yield _family(CounterMetricFamily, f"sink_{name}", meaning, values, "sink")
+        if vitals := self._vitals:
+            yield CounterMetricFamily(
+                "streamdsdt_checkpoint_failures",
+                "Checkpoints not written.",
+                vitals.checkpoint_failures,
+            )
+            bounds = [*map(str, LATENCY_BOUNDS), "+Inf"]
+            buckets = list(zip(bounds, accumulate(vitals.latency_counts), strict=True))
+            yield HistogramMetricFamily(
+                "streamdsdt_latency_seconds",
+                "From a frame's arrival to its result.",
+                buckets,
+                vitals.latency_sum,
+            )
+
+
+def _family(
+    kind: Any, name: str, meaning: str, values: dict[str, Any], label: str = "sensor"
+) -> Metric:
+    family: Metric = kind(f"streamdsdt_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        kind.add_metric(family, [key], float(value))
+    return family

@@ -1,0 +1,75 @@
+// Elements, numbers and the frequency axis. Text only ever enters the page as text.
+"use strict";
+
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  if (className) node.className = className;
+  node.append(...children);
+  return node;
+}
+
+function table(columns, rows) {
+  const line = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
+  const lines = rows.map((row) => line("td", row));
+  return element("div", "scroll", element("table", "", ...(columns ? [line("th", columns)] : []), ...lines));
+}
+
+function facts(pairs) {
+  const fact = ([name, value]) => element("div", "", element("b", "", value), element("span", "", name));
+  return element("div", "facts", ...Object.entries(pairs).map(fact));
+}
+
+function decodeCells(text) {
+  return new Int16Array(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+}
+
+function interpolate(from, to, value) {
+  const sign = from[0] < from[from.length - 1] ? 1 : -1;
+  let low = 0;
+  let high = from.length - 1;
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (sign * from[middle] <= sign * value) low = middle;
+    else high = middle;
+  }
+  return to[low] + ((to[high] - to[low]) * (value - from[low])) / (from[high] - from[low] || 1);
+}
+
+// Charts are laid out in bins, so that a sweep with holes wastes no room; labels are in Hz.
+class FrequencyAxis {
+  constructor({ x, hz }) {
+    this.bins = x;
+    const top = hz ? Math.max(Math.abs(hz[0]), Math.abs(hz[hz.length - 1])) : 0;
+    const [unit, size] = [["GHz", 1e9], ["MHz", 1e6], ["kHz", 1e3], ["Hz", 1]].find(([, each]) => top >= 2 * each || each === 1);
+    this.unit = hz ? unit : "bin";
+    this.values = hz ? hz.map((each) => each / size) : x;
+    const step = Math.abs(this.at(1) - this.at(0)) || 1;
+    this.decimals = Math.min(Math.max(Math.ceil(-Math.log10(step)), 0), 12);
+  }
+
+  at(bin) {
+    return interpolate(this.bins, this.values, bin);
+  }
+
+  label(bin) {
+    const number = `bin ${Math.round(bin)}`;
+    return this.unit === "bin" ? number : `${this.at(bin).toFixed(this.decimals)} ${this.unit} (${number})`;
+  }
+
+  ticks(first, last, count) {
+    const [low, high] = [this.at(first), this.at(last)].sort((a, b) => a - b);
+    const rough = (high - low) / count || 1;
+    const power = 10 ** Math.floor(Math.log10(rough));
+    const step = power * [1, 2, 5, 10].find((each) => each * power >= rough * 0.999);
+    const found = [];
+    for (let n = Math.ceil(low / step); n * step <= high && found.length < 50; n++) {
+      const bin = interpolate(this.values, this.bins, n * step);
+      if (found.every((other) => Math.abs(other - bin) > (0.6 * (last - first)) / count)) found.push(bin);
+    }
+    return found.sort((a, b) => a - b);
+  }
+
+  tick(bin) {
+    return String(+this.at(bin).toFixed(this.decimals + 2));
+  }
+}
