@@ -1,0 +1,6 @@
+"""`python -m streamdsdt`."""
+
+from streamdsdt.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,231 @@
+"""The commands, and the one place where errors become a line and an exit status."""
+
+import logging
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamdsdt.cli import options as flag
+from streamdsdt.cli.options import build_config
+from streamdsdt.errors import SettingsError, StreamdsdtError
+
+app = typer.Typer(add_completion=False, rich_markup_mode="markdown", pretty_exceptions_enable=False)
+
+
+@app.callback(invoke_without_command=True)
+def overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Count and locate the signals in every frame of a sensor stream."""
+    if version:
+        import streamdsdt
+
+        typer.echo(streamdsdt.__version__)
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        raise SettingsError("give a command; try `streamdsdt demo`, or `streamdsdt --help`")
+
+
+@app.command()
+def demo(
+    seconds: Annotated[float, typer.Option(min=0.04, max=1e6, help="How long it runs.")] = 12.0,
+    seed: flag.Seed = None,
+    false_alarm: flag.FalseAlarm = None,
+    rule: flag.Rule = None,
+    events: flag.Events = None,
+    report: flag.Report = None,
+    http: flag.Http = None,
+) -> None:
+    """Run a simulated receiver through the real service, beside the truth."""
+    config = build_config(None, locals(), None)
+    from streamdsdt.cli.demo import run
+
+    run(config, seconds)
+
+
+@app.command()
+def replay(
+    path: Annotated[str, typer.Argument(metavar="PATH", help="A recording, or - for a pipe.")],
+    scale: flag.Scale = None,
+    false_alarm: flag.FalseAlarm = None,
+    rule: flag.Rule = None,
+    seed: flag.Seed = None,
+    band: flag.Band = None,
+    ignore: flag.Ignore = None,
+    keep_center: flag.KeepCenter = False,
+    format: flag.Format = None,
+    bins: flag.Bins = None,
+    fft: flag.Fft = None,
+    average: flag.Average = None,
+    window: flag.Window = None,
+    overlap: flag.Overlap = None,
+    rate: flag.Rate = None,
+    center: flag.Center = None,
+    channel: flag.Channel = None,
+    iq: flag.Iq = False,
+    sensor: flag.Sensor = None,
+    speed: flag.Speed = None,
+    config: flag.ConfigFile = None,
+    publish: flag.Publish = None,
+    events: flag.Events = None,
+    confirm: flag.Confirm = None,
+    report: flag.Report = None,
+    http: flag.Http = None,
+    quiet: flag.Quiet = False,
+) -> None:
+    """Find the signals in a recording or a pipe."""
+    settings = build_config(config, locals(), ("file", path))
+    from streamdsdt.cli.replay import run
+
+    run(settings)
+
+
+@app.command()
+def serve(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[CONFIG.toml]", help="A config; flags override it.")
+    ] = None,
+    sub: Annotated[str | None, typer.Option(metavar="ENDPOINT", help="Connect to a PUB.")] = None,
+    pull: Annotated[str | None, typer.Option(metavar="ENDPOINT", help="Connect to a PUSH.")] = None,
+    input: Annotated[
+        str | None, typer.Option(metavar="PATH", help="Read a file, or - for a pipe.")
+    ] = None,
+    state: Annotated[str | None, typer.Option(metavar="DIR", help="Keep checkpoints here.")] = None,
+    scale: flag.Scale = None,
+    false_alarm: flag.FalseAlarm = None,
+    rule: flag.Rule = None,
+    seed: flag.Seed = None,
+    band: flag.Band = None,
+    ignore: flag.Ignore = None,
+    keep_center: flag.KeepCenter = False,
+    format: flag.Format = None,
+    bins: flag.Bins = None,
+    fft: flag.Fft = None,
+    average: flag.Average = None,
+    window: flag.Window = None,
+    overlap: flag.Overlap = None,
+    rate: flag.Rate = None,
+    center: flag.Center = None,
+    channel: flag.Channel = None,
+    iq: flag.Iq = False,
+    sensor: flag.Sensor = None,
+    speed: flag.Speed = None,
+    config: flag.ConfigFile = None,
+    publish: flag.Publish = None,
+    events: flag.Events = None,
+    confirm: flag.Confirm = None,
+    http: flag.Http = None,
+    quiet: flag.Quiet = False,
+) -> None:
+    """Watch live streams until stopped."""
+    flags = dict(locals())
+    sources = [each for each in (("sub", sub), ("pull", pull), ("file", input)) if each[1]]
+    if len(sources) > 1 or (file and config):
+        raise SettingsError(
+            "give one of --sub, --pull and --input, and one config; a config can list more sources"
+        )
+    settings = build_config(
+        file or config, flags, (sources[0][0], str(sources[0][1])) if sources else None
+    )
+    from streamdsdt.cli.serve import run
+
+    run(settings)
+
+
+@app.command()
+def batch(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Recordings and folders.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")],
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Local processes. Default: one a core.")
+    ] = None,
+    scale: flag.Scale = None,
+    false_alarm: flag.FalseAlarm = None,
+    rule: flag.Rule = None,
+    seed: flag.Seed = None,
+    band: flag.Band = None,
+    ignore: flag.Ignore = None,
+    keep_center: flag.KeepCenter = False,
+    format: flag.Format = None,
+    bins: flag.Bins = None,
+    fft: flag.Fft = None,
+    average: flag.Average = None,
+    window: flag.Window = None,
+    overlap: flag.Overlap = None,
+    rate: flag.Rate = None,
+    center: flag.Center = None,
+    channel: flag.Channel = None,
+    iq: flag.Iq = False,
+    sensor: flag.Sensor = None,
+    config: flag.ConfigFile = None,
+    events: Annotated[
+        str | None,
+        typer.Option(metavar="ENDING", help="Also write NAME.ENDING, such as events.csv."),
+    ] = None,
+    confirm: flag.Confirm = None,
+    report: Annotated[
+        str | None,
+        typer.Option(metavar="ENDING", help="Also write NAME.ENDING, such as report.html."),
+    ] = None,
+) -> None:
+    """Replay many recordings in parallel."""
+    settings = build_config(config, locals(), ("file", ""))
+    from streamdsdt.cli.batch import run
+
+    run(paths, out, settings, scheduler, workers or os.cpu_count() or 1)
+
+
+@app.command()
+def keys(
+    name: Annotated[str, typer.Argument(help="Whose keys these are, such as service.")],
+    folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Where they go.")] = Path(
+        "keys"
+    ),
+) -> None:
+    """Make a CURVE key pair."""
+    from streamdsdt.net.keys import make_keys
+
+    public, secret = make_keys(folder, name)
+    typer.echo(f"{public}: give this to the other side\n{secret}: keep this to yourself")
+
+
+class _StandardError(logging.Handler):
+    """Looks up the stream at each line, because a live view on the terminal replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
+        _say(kind + record.getMessage())
+
+
+def _say(message: str) -> None:
+    # A file's name or content must not be able to start a new line or steer the terminal.
+    line = "".join(each if each.isprintable() else " " for each in message)
+    with suppress(OSError):
+        sys.stderr.write(f"streamdsdt: {line}\n")
+        sys.stderr.flush()
+
+
+def main() -> None:
+    """Run the command line."""
+    for package in ("streamdsdt", "streamdsdt_adapters"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    logging.getLogger().addHandler(_StandardError())
+    try:
+        sys.exit(app(standalone_mode=False))
+    except (KeyboardInterrupt, typer.Abort):
+        sys.exit(130)
+    except typer.TyperException as error:
+        _say(f"error: {error.format_message().rstrip('.')}; see --help")
+    except StreamdsdtError as error:
+        _say(f"error: {error}")
+    except OSError as error:
+        _say(f"error: {error.filename or 'cannot go on'}: {error.strerror or error}")
+    sys.exit(2)

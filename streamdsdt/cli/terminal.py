@@ -1,0 +1,81 @@
+"""Live views and summaries for a person at a terminal."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from streamdsdt.cli.tables import table
+from streamdsdt.outputs import Outputs
+from streamdsdt.results import Result
+from streamdsdt.sensors import Sensors
+from streamdsdt.units import format_hz
+
+_MOST_ROWS = 40
+
+
+def _strongest(result: Result | None) -> str:
+    components = sorted(result.components if result else [], key=lambda each: -each.snr_db)
+    places = (
+        f"bin {each.bin}" if each.hz is None else format_hz(each.hz, 6) for each in components[:3]
+    )
+    return ", ".join(places) + (", ..." if len(components) > 3 else "")
+
+
+def _sensor_table(sensors: Sensors) -> Table:
+    rows = (
+        (
+            *(sensor.name, sensor.counts.estimated),
+            sensor.counts.dropped + sensor.counts.rejected + sensor.counts.lost_upstream,
+            *(sensor.latest.order if sensor.latest else "", _strongest(sensor.latest)),
+        )
+        for sensor in list(sensors.by_name.values())[:_MOST_ROWS]
+    )
+    return table(("Sensor", "Frames", "Missed", "Order", "Strongest"), rows, (0, 4))
+
+
+def watch_replay(
+    results: Iterator[list[Result]], outputs: Outputs, progress: Callable[[], float | None]
+) -> None:
+    """Run a replay under a live view, and end with the emitters, also after Ctrl-C."""
+    sensors, console = outputs.pipeline.sensors, Console()
+
+    def view() -> RenderableType:
+        share = progress()
+        bar = ProgressBar(total=None if share is None else 1, completed=share or 0, width=60)
+        return Group(_sensor_table(sensors), bar)
+
+    try:
+        with Live(console=console, transient=True, refresh_per_second=10, get_renderable=view):
+            for _ in results:
+                pass
+    except KeyboardInterrupt:
+        console.print("Stopped.")
+    outputs.pipeline.close()
+    for sensor in sensors.by_name.values():
+        for tuning in sensor.tunings.values():
+            rows, more = outputs.emitters.rows(tuning, _MOST_ROWS)
+            title = f"{sensor.name}, {tuning.label}: {outputs.emitters.frames(tuning)} frames"
+            console.print(Text(f"\n{title}, {len(rows) + more} emitters", "bold"))
+            if rows:
+                console.print(table(outputs.emitters.COLUMNS, rows))
+            if more:
+                console.print(f"The {more} least occupied are not shown; --events lists all.")
+
+
+async def watch_service(sensors: Sensors) -> None:
+    """Show each sensor's latest result until cancelled."""
+    with Live(auto_refresh=False) as live:
+        try:
+            while True:
+                live.update(
+                    _sensor_table(sensors) if sensors.by_name else Text("Waiting for frames."),
+                    refresh=True,
+                )
+                await asyncio.sleep(0.5)
+        finally:
+            live.update(_sensor_table(sensors))

@@ -1,0 +1,122 @@
+"""Frames that wait for the detector: bounded in bytes for each source, served by turns."""
+
+import asyncio
+from collections import deque
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from streamdsdt.frames import Block
+from streamdsdt.sensors import Sensor
+
+_OVERHEAD_BYTES = 600  # of the Python objects around a block
+_TURN_CELLS = 2**18  # about a millisecond of work
+_TURN_FRAMES = 128
+
+
+def _size(block: Block) -> int:
+    return block.values.nbytes + _OVERHEAD_BYTES
+
+
+@dataclass(slots=True, eq=False)
+class _Queue:
+    lane: "Lane"
+    sensor: Sensor
+    waiting: deque[tuple[Block, float]] = field(default_factory=deque)
+    bytes: int = 0
+
+    def put(self, block: Block, arrival: float, first: bool = False) -> None:
+        (self.waiting.appendleft if first else self.waiting.append)((block, arrival))
+        self.bytes += _size(block)
+        self.lane.bytes += _size(block)
+
+    def pop(self) -> tuple[Block, float]:
+        block, arrival = self.waiting.popleft()
+        self.bytes -= _size(block)
+        self.lane.bytes -= _size(block)
+        return block, arrival
+
+
+@dataclass(slots=True, eq=False)
+class Lane:
+    """One source's share of the backlog."""
+
+    drops: bool
+    most_bytes: int
+    bytes: int = 0
+    queues: dict[Sensor, _Queue] = field(default_factory=dict)
+    has_room: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+class Backlog:
+    """A queue for each sensor of each source."""
+
+    def __init__(self) -> None:
+        self._turns: deque[_Queue] = deque()
+        self._last_lane: Lane
+
+    def __bool__(self) -> bool:
+        return bool(self._turns)
+
+    def put(self, lane: Lane, sensor: Sensor, block: Block, arrival: float) -> int:
+        """Queue a block; return how many frames were dropped to make room."""
+        self._queue(lane, sensor).put(block, arrival)
+        dropped = 0
+        while lane.drops and lane.bytes > lane.most_bytes:
+            # The sensor that floods pays.
+            longest = max(
+                lane.queues.values(), key=lambda each: (len(each.waiting) > 1, each.bytes)
+            )
+            if len(longest.waiting) == len(lane.queues) == 1:
+                break
+            frames = len(longest.pop()[0])
+            longest.sensor.counts.dropped += frames
+            dropped += frames
+            if not longest.waiting:
+                del lane.queues[longest.sensor]
+                self._turns.remove(longest)
+        return dropped
+
+    def take(self) -> tuple[Sensor, Block, float]:
+        """The next sensor's oldest frames, joined into one block, and when the first arrived."""
+        queue = self._turns.popleft()
+        self._last_lane = queue.lane
+        block, arrival = queue.pop()
+        room = min(max(_TURN_CELLS // max(block.values.shape[1], 1), 1), _TURN_FRAMES)
+        if len(block) > room:
+            queue.put(block.part(room, len(block)), arrival, first=True)
+            block = block.part(0, room)
+        elif queue.waiting:
+            block = _join(block, queue, room)
+        if queue.waiting:
+            self._turns.append(queue)
+        else:
+            del queue.lane.queues[queue.sensor]
+        if queue.lane.bytes <= queue.lane.most_bytes:
+            queue.lane.has_room.set()
+        return queue.sensor, block, arrival
+
+    def put_back(self, sensor: Sensor, block: Block, arrival: float) -> None:
+        """Return the unused end of what was last taken."""
+        self._queue(self._last_lane, sensor).put(block, arrival, first=True)
+
+    def _queue(self, lane: Lane, sensor: Sensor) -> _Queue:
+        queue = lane.queues.get(sensor)
+        if queue is None:
+            queue = lane.queues[sensor] = _Queue(lane, sensor)
+            self._turns.append(queue)
+        return queue
+
+
+def _join(first: Block, queue: _Queue, room: int) -> Block:
+    blocks, tuning, frames = [first], first.tuning, len(first)
+    while queue.waiting and first.samples is None:
+        block = queue.waiting[0][0]
+        frames += len(block)
+        if frames > room or block.tuning != tuning or block.values.dtype != first.values.dtype:
+            break
+        blocks.append(queue.pop()[0])
+    if len(blocks) == 1:
+        return first
+    times = [time for block in blocks for time in block.times or [None] * len(block)]
+    return replace(first, values=np.concatenate([block.values for block in blocks]), times=times)

@@ -1,0 +1,220 @@
+"""Sources, a backlog and the pipeline, run together in one event loop."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterable, Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamdsdt import plugins
+from streamdsdt.complaints import Complaints
+from streamdsdt.config import Config
+from streamdsdt.core.detector import Detector
+from streamdsdt.errors import InputError, SettingsError, StreamdsdtError
+from streamdsdt.frames import Block, Rejection
+from streamdsdt.outputs import Outputs
+from streamdsdt.pipeline import Observer
+from streamdsdt.plugins import Source
+from streamdsdt.results import Result
+from streamdsdt.service.backlog import Backlog, Lane
+from streamdsdt.service.state import StateFolder
+from streamdsdt.service.threads import iterate_in_thread
+from streamdsdt.vitals import Vitals
+
+_log = logging.getLogger(__name__)
+_READING_SECONDS = 0.001  # that a source may keep the loop to itself
+
+
+def _compile() -> None:
+    """Run every compiled path once, so that no live frame waits for the compiler."""
+    frames = np.random.default_rng(0).exponential(size=(80, 512))
+    detector = Detector()
+    detector.process_many(frames)
+    detector.profile(frames[0])
+
+
+class Service:
+    """Runs the sources of a config, and any given here, until they end or `stop` is called.
+
+    It installs no signal handlers and configures no logging. `observers` see every result.
+    """
+
+    def __init__(
+        self, config: Config, sources: Iterable[Source] = (), observers: Iterable[Observer] = ()
+    ) -> None:
+        self.config = config
+        self.started = asyncio.Event()
+        self.vitals = Vitals()
+        self.outputs: Outputs
+        self._given = list(sources)
+        self._observers = list(observers)
+        self._backlog = Backlog()
+        self._work = asyncio.Event()
+        self._stopping = asyncio.Event()
+        self._state: StateFolder | None = None
+        self._rejections, self._overloads = Complaints(_log), Complaints(_log, burst=1)
+        if not (config.source or self._given):
+            raise SettingsError(
+                "there is no source; give --sub, --pull or a [[source]] in the config"
+            )
+
+    def stop(self) -> None:
+        """Finish what has arrived, checkpoint, and let `run` return. Call it in the loop."""
+        self._stopping.set()
+
+    async def run(self) -> None:
+        """Serve. Raises the first error of a source once no source is left."""
+        with ExitStack() as closers:
+            if self.config.service.state:
+                self._state = StateFolder(Path(self.config.service.state))
+                closers.callback(self._state.close)
+            self.outputs = Outputs(self.config, live=True, keeper=self._state)
+            closers.callback(self.outputs.finish)
+            self._pipeline = self.outputs.pipeline
+            self._pipeline.observers += self._observers
+            await asyncio.to_thread(_compile)
+            lanes = self._open_sources(closers)
+            self.outputs.start_page(self.vitals)
+            closers.callback(self._wind_up)
+            await self._serve(lanes)
+
+    def _open_sources(self, closers: ExitStack) -> list[tuple[Source, Lane]]:
+        most = self.config.service.queue_bytes
+        lanes = [(source, Lane(False, most)) for source in self._given]
+        for settings in self.config.source:
+            source = plugins.open_source(settings, self.config)
+            if close := getattr(source, "close", None):
+                closers.callback(close)
+            policy = settings.overload or getattr(source, "overload", "block")
+            lanes.append((source, Lane(policy == "drop", most)))
+            _log.info(
+                "reading from %s (%s)", getattr(source, "address", settings.address), settings.type
+            )
+        return lanes
+
+    async def _serve(self, lanes: list[tuple[Source, Lane]]) -> None:
+        readers = [asyncio.create_task(self._read(*each)) for each in lanes]
+        all_read: asyncio.Future[Any] = asyncio.gather(*readers, return_exceptions=True)
+        worker = asyncio.create_task(self._detect())
+        others: list[asyncio.Future[Any]] = [
+            worker,
+            asyncio.create_task(self._keep_house()),
+            asyncio.create_task(self._stopping.wait()),
+        ]
+        self.started.set()
+        try:
+            await asyncio.wait([all_read, *others], return_when=asyncio.FIRST_COMPLETED)
+            for (source, _), reader in zip(lanes, readers, strict=True):
+                finish = getattr(source, "finish", reader.cancel)
+                finish()
+            await asyncio.wait([all_read, *others[:2]], return_when=asyncio.FIRST_COMPLETED)
+            while self._backlog and not worker.done():  # noqa: ASYNC110 - one turn each
+                await asyncio.sleep(0)
+            for task in others:
+                if task.done():
+                    task.result()
+            for outcome in all_read.result():
+                if isinstance(outcome, Exception):
+                    raise outcome
+        finally:
+            for task in (*readers, *others):
+                task.cancel()
+            await asyncio.gather(all_read, *others, return_exceptions=True)
+
+    async def _read(self, source: Source, lane: Lane) -> None:
+        while self.outputs.awaits_subscriber():  # noqa: ASYNC110 - a socket to poll, not an event
+            await asyncio.sleep(0.02)
+        items = source if isinstance(source, AsyncIterable) else iterate_in_thread(source)
+        busy_until = 0.0
+        try:
+            async for item in items:
+                now = time.monotonic()
+                self._accept(item, lane, now)
+                while lane.bytes > lane.most_bytes and not lane.drops:
+                    lane.has_room.clear()
+                    await lane.has_room.wait()
+                if now > busy_until:  # a source that is never idle would starve the loop
+                    await asyncio.sleep(0)
+                    busy_until = time.monotonic() + _READING_SECONDS
+        except Exception as error:
+            if len(self.config.source) + len(self._given) > 1:
+                _log.error("a source has failed, and the others go on: %s", error)
+            raise
+
+    def _accept(self, item: Block | Rejection, lane: Lane, now: float) -> None:
+        sensors = self._pipeline.sensors
+        if isinstance(item, Rejection):
+            self._reject(item.sensor, 1, item.reason)
+            return
+        try:
+            sensor = sensors.admit(item.sensor)
+        except InputError as error:
+            self._reject("", len(item), str(error))
+            return
+        sensor.counts.received += len(item)
+        sensor.counts.lost_upstream += item.lost
+        if self._backlog.put(lane, sensor, item, now):
+            self._overloads.warn(
+                "frames come faster than they are processed; the oldest are dropped"
+            )
+        self._work.set()
+
+    def _reject(self, name: str, frames: int, reason: str) -> None:
+        # Noise on the wire must not use up the places for sensors.
+        sensor = self._pipeline.sensors.by_name.get(name)
+        counts = sensor.counts if sensor else self._pipeline.sensors.others
+        counts.received += frames
+        counts.rejected += frames
+        self._rejections.warn(f"rejected a message{f' of {name!r}' if name else ''}: {reason}")
+
+    async def _detect(self) -> None:
+        while True:
+            if not self._backlog:
+                self._work.clear()
+                await self._work.wait()
+                continue
+            sensor, block, arrival = self._backlog.take()
+            results: list[Result] = []
+            try:
+                self._pipeline.estimate(sensor, block, results)
+            except StreamdsdtError as error:
+                # Only the first frame without a result is known to be bad.
+                bad = len(results)
+                sensor.counts.rejected += 1
+                self._rejections.warn(f"rejected a frame of {sensor.name!r}: {error}")
+                if bad + 1 < len(block):
+                    self._backlog.put_back(sensor, block.part(bad + 1, len(block)), arrival)
+            self.vitals.note_latency(time.monotonic() - arrival, len(results))
+            if self._backlog:
+                await asyncio.sleep(0)
+
+    async def _keep_house(self) -> None:
+        settings, saved = self.config.service, time.monotonic()
+        while True:
+            now = self.vitals.heartbeat = time.monotonic()
+            self._pipeline.retire_idle(now - settings.idle_seconds)
+            if now - saved >= settings.checkpoint_seconds:
+                self._checkpoint(since=saved)
+                saved = now
+            await asyncio.sleep(min(1.0, settings.checkpoint_seconds, settings.idle_seconds) / 2)
+
+    def _checkpoint(self, since: float) -> None:
+        if self._state:
+            for sensor in self._pipeline.sensors.by_name.values():
+                for tuning in sensor.tunings.values():
+                    if tuning.last_used >= since:
+                        self._state.keep(sensor, tuning)
+            self.vitals.checkpoint_failures = self._state.failures
+
+    def _wind_up(self) -> None:
+        self._checkpoint(since=0.0)
+        self._rejections.flush()
+        total = self._pipeline.sensors.total()
+        _log.info(
+            "%d frames received: %d estimated, %d dropped, %d rejected; %d lost upstream",
+            *(total.received, total.estimated, total.dropped, total.rejected, total.lost_upstream),
+        )

@@ -1,0 +1,117 @@
+"""The state folder: a checkpoint for each sensor and tuning, and a lock."""
+
+import hashlib
+import logging
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from streamdsdt.atomic import PARTIAL_SUFFIX
+from streamdsdt.checkpoint import read_checkpoint, write_checkpoint
+from streamdsdt.complaints import Complaints
+from streamdsdt.core.detector import Detector
+from streamdsdt.core.snapshot import Snapshot
+from streamdsdt.errors import DamagedStateError, StateError
+from streamdsdt.sensors import Sensor, Tuning
+
+_log = logging.getLogger(__name__)
+_MOST_PENDING = 4096
+
+
+class StateFolder:
+    """Keeps detectors. Copies are taken in the caller's thread and written in another."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._lock = filelock.FileLock(folder / "lock", thread_local=False)
+        self._next_frames: dict[str, int] = {}
+        self._pending: dict[Path, tuple[Snapshot, dict[str, Any]]] = {}
+        self._guard = threading.Lock()
+        self._complaints = Complaints(_log, burst=3)
+        self._writer = ThreadPoolExecutor(1, "checkpoints")
+        self.failures = 0
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(blocking=False)
+        except filelock.Timeout:
+            raise StateError(
+                f"another service is using {folder}; give each its own --state"
+            ) from None
+        except OSError as error:
+            raise StateError(f"cannot keep state in {folder}: {error.strerror}") from None
+        try:
+            for partial in folder.glob(f".*.checkpoint.*{PARTIAL_SUFFIX}"):
+                partial.unlink()
+            for path in folder.glob("*.checkpoint"):
+                self._read(path)
+        except BaseException:
+            self.close()
+            raise
+
+    def next_frame(self, sensor: str) -> int:
+        """The number of a sensor's next frame."""
+        return self._next_frames.get(sensor, 0)
+
+    def recall(self, tuning: Tuning) -> Detector | None:
+        """The detector that was kept for a tuning, if its settings still hold."""
+        path = self._path(tuning)
+        pending = self._pending.get(path)
+        kept = (
+            Detector.restore(pending[0]) if pending else self._read(path) if path.exists() else None
+        )
+        if kept is not None and kept._get_params() != tuning.detector._get_params():
+            _log.warning(
+                "%r was saved with other detector settings, so it learns anew", tuning.sensor
+            )
+            return None
+        return kept
+
+    def keep(self, sensor: Sensor, tuning: Tuning) -> None:
+        """Write a tuning's checkpoint soon."""
+        path = self._path(tuning)
+        if len(self._pending) >= _MOST_PENDING and path not in self._pending:
+            self.failures += 1
+            self._complaints.warn(f"{self._folder} is too slow, so a checkpoint is skipped")
+            return
+        self._next_frames[sensor.name] = sensor.next_frame
+        stream = {"sensor": sensor.name, "tuning": tuning.key, "next_frame": sensor.next_frame}
+        with self._guard:
+            self._pending[path] = tuning.detector.snapshot(), stream
+        self._writer.submit(self._write, path)
+
+    def close(self) -> None:
+        """Finish writing, and free the folder."""
+        self._writer.shutdown()
+        self._lock.release()
+
+    def _path(self, tuning: Tuning) -> Path:
+        # A digest, so that no name can choose a path.
+        digest = hashlib.sha256(f"{tuning.sensor}\n{tuning.key}".encode()).hexdigest()
+        return self._folder / f"{digest[:32]}.checkpoint"
+
+    def _read(self, path: Path) -> Detector | None:
+        try:
+            detector, stream = read_checkpoint(path)
+        except DamagedStateError as error:
+            aside = path.replace(path.with_suffix(".damaged"))
+            _log.warning("%s; it is set aside as %s", error, aside.name)
+            return None
+        if "sensor" in stream:
+            name = stream["sensor"]
+            self._next_frames[name] = max(self.next_frame(name), stream["next_frame"])
+        return detector
+
+    def _write(self, path: Path) -> None:
+        if (pending := self._pending.get(path)) is None:
+            return
+        try:
+            write_checkpoint(path, *pending)
+        except OSError as error:
+            self.failures += 1
+            self._complaints.warn(f"cannot write a checkpoint in {self._folder}: {error.strerror}")
+        with self._guard:
+            if self._pending.get(path) is pending:
+                del self._pending[path]
