@@ -25,6 +25,13 @@ class _Emitter:
     width: float = 0.0
     snr_db: float = -1e9
 
+    def accounts_for(self, event: Event, width: int) -> bool:
+        # Neighbours that touch are one emitter, unless they were on the air together.
+        reach = min(width, self.width) / 2
+        if event.first_frame > self.last.last_frame:
+            reach = min((width + self.width) / 2, 4 * reach)
+        return abs(self.centre - event.bin) <= max(reach, 1)
+
 
 def format_moment(time: float | None, frame: int) -> str:
     """A time in UTC, seconds into a recording, or else a frame number."""
@@ -77,9 +84,7 @@ class Emitters(Observer):
         emitters = self._emitters.setdefault((tuning.sensor, tuning.key), [])
         width = event.high_bin - event.low_bin + 1
         emitter = min(emitters, key=lambda each: abs(each.centre - event.bin), default=None)
-        if emitter is None or abs(emitter.centre - event.bin) > max(
-            min(width, emitter.width) / 2, 1
-        ):
+        if emitter is None or not emitter.accounts_for(event, width):
             if len(emitters) >= _MOST:
                 emitters.sort(key=lambda each: -each.frames)
                 del emitters[_MOST // 2 :]

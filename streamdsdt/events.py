@@ -15,7 +15,7 @@ from streamdsdt.pipeline import Observer
 from streamdsdt.results import Component, Result
 from streamdsdt.sensors import Tuning
 
-_DRIFT = 2  # bins by which a signal may miss where it last was
+_DRIFT = 3  # bins by which a signal may miss where it last was
 _TENTATIVE_GAP = 2  # frames that a signal may skip before it is confirmed
 _PEAK = attrgetter("peak")
 
@@ -75,7 +75,11 @@ class _Tracker:
         self.clock = clock = self.clock + 1
         confirm, bridge = self.owner.settings.confirm, self.owner.settings.bridge
         for track, component in self._pair(components, moment):
-            track.peak, track.low, track.high = component.bin, component.low_bin, component.high_bin
+            # The reach shrinks slowly, so that it spans the tones of a keyed signal.
+            low, high = component.low_bin, component.high_bin
+            if track.hits and high - low < 16 and track.high - track.low < 24:
+                low, high = min(low, track.low + clock % 2), max(high, track.high - clock % 2)
+            track.peak, track.low, track.high = component.bin, low, high
             track.peaks += component.bin
             track.lows += component.low_bin
             track.highs += component.high_bin

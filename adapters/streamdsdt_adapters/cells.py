@@ -20,7 +20,8 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?\d{{1,3}}(?:[{mark}' ]\d{{3}})+(?:[^\d{mark}]\d*)?") for mark in ".,"
 }
 _MOMENT = re.compile(
-    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}(?:[ T_]+\d+:.*)?|\d{1,2}:\d\d(?::\d\d.*)?( ?[AP]M)?"
+    r"\d{1,4}(?:[-/.]\d{1,2}[-/.]|[- ][A-Za-z]{3,9}[- ])\d{2,4}(?:[ T_]+\d+:.*)?"
+    r"|\d{1,2}:\d\d(?::\d\d.*)?( ?[AP]M)?"
 )
 _DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:[ T_]+(.*))?")
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)? ?([AP]M)? ?(.*)", re.I)
@@ -94,14 +95,15 @@ def find_dialect(lines: list[str]) -> Dialect:
     ]
 
     def sense(dialect: Dialect) -> int:
-        """Characters that lie in good cells, with a bonus for whole rows of them."""
+        """The share of good cells, summed over the lines that are mostly good."""
         score = 0
         for line in lines:
             cells = dialect.split(line)[: 60 if len(line) < 2000 else -1]
             good = [
                 cell for cell in cells if dialect.number(cell) or is_moment(cell) or unit_of(cell)
             ]
-            score += 100 * len(good) // max(len(cells), 1) * any(map(dialect.number, good))
+            if 3 * len(good) >= 2 * len(cells) and any(map(dialect.number, good)):
+                score += 100 * len(good) // len(cells)
         return score
 
     scores = [sense(dialect) for dialect in candidates]

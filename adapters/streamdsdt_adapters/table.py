@@ -12,7 +12,7 @@ from streamdsdt.errors import InputError
 from streamdsdt.frames import Axis, Block
 from streamdsdt.limits import MAX_BINS, check_bins
 from streamdsdt_adapters.arrays import axis_from_settings, frames_of
-from streamdsdt_adapters.cells import Clock, hz_factor
+from streamdsdt_adapters.cells import Clock, hz_factor, is_moment
 from streamdsdt_adapters.reading import Reading
 from streamdsdt_adapters.samples import spectra_of
 from streamdsdt_adapters.scales import guess_scale
@@ -87,6 +87,8 @@ class _Body:
             cells += [""] * (width - len(cells))
         if len(cells) != width:
             raise ValueError(f"it has {len(cells)} cells where {width} belong")
+        if not all(is_moment(cells[n]) or not cells[n] for n in self.layout.moments):
+            raise ValueError("it has no time where the other rows do")
         row = []
         for n in self.columns:
             number = dialect.number(cells[n] or "nan")
@@ -203,7 +205,7 @@ def read(reading: Reading) -> Iterator[Block]:
         layout.kind = "column"  # the rising column is time
     if layout.kind == "trace" and len(layout.values) > 1:
         stream.say(
-            f"of its {len(layout.values)} columns of levels the first is read; --channel picks another"
+            f"the first of {len(layout.values)} columns of levels is read; see --channel"
         )
     if (layout.hz or layout.kind == "trace") and layout.hz_factor is None:
         stream.say("it names no unit of frequency, so Hz is assumed")

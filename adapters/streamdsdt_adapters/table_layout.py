@@ -46,7 +46,19 @@ def _shape(dialect: Dialect, line: str) -> int:
     ]
     # Rows of frames may carry a label or two, but a setting with a list of numbers is no frame.
     labelled = len(cells) > 16 and len(words) <= 2
+    labelled |= len(words) == 1 and numbers >= 2 and dialect.number(cells[0]) is not None
     return len(cells) if numbers and (not words or labelled) else 0
+
+
+def _first_row(dialect: Dialect, lines: list[str], first_good: int) -> int:
+    """Damaged rows at the top are data too, and must not pass for a preamble."""
+    first, mark = first_good, dialect.delimiter or " "
+    while first and lines[first - 1].count(mark) == lines[first_good].count(mark) > 0:
+        cells = dialect.split(lines[first - 1])
+        if not (cells and dialect.number(cells[0])) or _frequencies(dialect, cells):
+            break
+        first -= 1
+    return first
 
 
 def _rises(values: list[float]) -> bool:
@@ -87,8 +99,8 @@ def find_layout(lines: list[str], channel: int | None) -> Layout:
     rows = [n for n, shape in enumerate(shapes) if shape == width]
     if len(rows) > 1 and _frequencies(dialect, dialect.split(lines[rows[0]])):
         rows = rows if _frequencies(dialect, dialect.split(lines[rows[1]])) else rows[1:]
-    layout = Layout(dialect, rows[0], width)
-    preamble = [line for line in lines[: rows[0]] if dialect.split(line)]
+    layout = Layout(dialect, _first_row(dialect, lines, rows[0]), width)
+    preamble = [line for line in lines[: layout.first_line] if dialect.split(line)]
     table = [dialect.split(lines[n]) for n in rows[:200]]
     above = [dialect.split(line.lstrip("#% ")) for line in preamble[-2:]]
     header = next((cells for cells in above[::-1] if _frequencies(dialect, cells)), None)
@@ -187,6 +199,8 @@ def _by_columns(
         ):
             break
         numeric = numeric[1:]
+    if len(numeric) <= MIN_BINS:  # a named frequency column may stand anywhere
+        numeric = sorted(numeric, key=lambda n: not re.search(r"freq", names[n], re.I))
     first = column(numeric[0])
     # An axis may repeat a point, or start again for a further sweep, but it seldom falls.
     falls = sum(a > b for a, b in pairwise(first))

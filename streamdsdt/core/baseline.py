@@ -87,6 +87,17 @@ class Baseline:
         self.weight = self.squared_weight = 0.0
         return noise_bins
 
+    def flicker(self) -> float:
+        """The spread of the whitened frame about each bin's own mean, or NaN if unknown."""
+        sample = slice(0, self.history.shape[1], max(self.history.shape[1] // 256, 1))
+        residual, baseline = self.planes[memory.RESIDUAL, sample], self.planes[memory.BASELINE, sample]
+        present = (residual > PRESENT_ABOVE) & (self.history[_WEIGHT, sample] > 0.5)
+        deviations = (residual + baseline - self.history[_MEAN, sample])[present]
+        if deviations.size < 32:
+            return math.nan
+        distances = np.sort(np.abs(deviations[4:] - deviations[:-4]))
+        return float(distances[distances.size // 2]) / 0.9
+
     def learn(self, frames: int, spread: float, age: int) -> int:
         """Take in the block that was summed; return the number of noise bins."""
         moved = _fold(self.planes, self.history, frames, spread, float(min(_PERSISTENT, age)))
@@ -119,8 +130,8 @@ class Baseline:
         excluded[unseen] = MISSING
         noise_bins = floor.size - np.count_nonzero(excluded)
         if 5 * noise_bins < floor.size - np.count_nonzero(unseen):
-            # Too few are left to measure by, so clipping alone must keep the signals out.
-            excluded[:] = unseen * MISSING
+            # Too few are left to measure by, so the lowest fifth stands for the noise.
+            excluded[~unseen & (excess <= np.quantile(excess[~unseen], 0.2))] = 0
             noise_bins = floor.size - np.count_nonzero(excluded)
         np.copyto(baseline, floor, where=~ignored)
         return max(int(noise_bins), 4)

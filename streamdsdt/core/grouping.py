@@ -3,13 +3,14 @@
 import numpy as np
 
 from streamdsdt.core.jit import fast
-from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, Floats, Indices, Records
+from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, Floats, Indices, Record, Records
 
 _GAP = 2  # quiet bins that a candidate can span
 _KNOWN_GAP = 16  # the same inside a known signal, where they are a fade
 _WIDE = 48  # bins from which a candidate's splatter is followed
 _HOLE = 8  # bins without a value that a candidate can span
 _HOLE_ON_FLANK = 128  # the same next to a strong bin: an overflow blanks a carrier's top
+_EDGE_DB = 3.0
 _KNOWN_VALLEY_DB = 2.0  # parts two known signals
 
 
@@ -130,6 +131,17 @@ def _split(
 
 
 @fast
+def _trim(residual: Floats, noise: float, candidate: Record) -> None:
+    """Leave faint skirts out of the extent: after much averaging, any drift is over the noise."""
+    peak = candidate["bin"]
+    edge = noise + min(_EDGE_DB, (residual[peak] - noise) / 2)
+    while candidate["low"] < peak and residual[candidate["low"]] < edge:
+        candidate["low"] += 1
+    while candidate["high"] > peak and residual[candidate["high"]] < edge:
+        candidate["high"] -= 1
+
+
+@fast
 def group(
     residual: Floats,
     hills: Floats,
@@ -154,6 +166,8 @@ def group(
                     count -= 1
                     low = min(low, out[count]["low"])
             count, taken = _split(residual, hills, (low, high), floor, deep, out, count), high
+    for n in range(count):
+        _trim(residual, noise, out[n])
     return count
 
 

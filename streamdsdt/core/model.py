@@ -91,7 +91,12 @@ class Model:
         if model["quantum"]:  # the residual was smeared
             whiten(last_frame[self.span], self.planes, int(model["scale"]))
         quantum = self._find_quantum()
-        noise_bins = self.baseline.learn(frames, math.hypot(*spreads) / math.sqrt(frames), learned)
+        spread = math.hypot(*spreads) / math.sqrt(frames)
+        # In a crowded band most differences between bins are signals, not noise. That shows
+        # as a frame that is far closer to the mean than its own spread would have it.
+        if self.tail.age < 200 and 0.01 < (ratio := self.baseline.flicker() / spreads[-1]) < 0.55:
+            spread *= max(ratio, 0.25)
+        noise_bins = self.baseline.learn(frames, spread, learned)
         histogram = self.log[memory.HISTOGRAM]
         self.tail.learn(spreads, peaks, histogram, int(model["calm_frames"]), float(noise_bins))
         histogram[:] = 0

@@ -19,7 +19,7 @@ from streamdsdt.sensors import Tuning
 from streamdsdt.web.picture import Canvas
 
 _ROWS = 200
-_EVENTS = 12
+_EVENTS = 16
 _WATCHED_ROW_SECONDS = 0.1
 _UNWATCHED_ROW_SECONDS = 1.0
 _ATTENTION_SECONDS = 5.0
@@ -134,7 +134,8 @@ class Feed(Observer):
             events.pop(event.id, None)
             events[event.id] = event
             if len(events) > _EVENTS:
-                del events[next(iter(events))]
+                ended = (key for key, each in events.items() if each.state == "end")
+                del events[next(ended, next(iter(events)))]
 
     def describe(self, wanted: str, title: str, after: int) -> dict[str, Any]:
         """The list of views, and the rows after a number of the wanted one, or else of its like."""

@@ -3,7 +3,7 @@
 
 const COLOURS = { spectrum: "#6cb8f0", peak: "#46566e", baseline: "#7fd99a", threshold: "#f0718a", found: "#ffb347" };
 const AXIS = { stroke: "#93a0b4", font: "11px system-ui, sans-serif", grid: { stroke: "#1e2634", width: 1 }, ticks: { show: false } };
-const MARGIN = 62;
+const MARGIN = 60;
 
 // A moment without its date, which the facts and the readout give.
 const shortMoment = (moment) => (moment ?? "").replace(/^\d{4}-\d\d-\d\d |^frame /, "");
@@ -197,7 +197,7 @@ class Charts {
       legend: { show: false },
       cursor: { points: { show: false }, drag: options.drag ?? { x: true } },
       scales: options.scales,
-      axes: [{ ...AXIS, size: 28, ...options.xAxis }, { ...AXIS, size: MARGIN, gap: 0, ...options.yAxis }],
+      axes: [{ ...AXIS, size: 28, ...options.xAxis }, { ...AXIS, size: MARGIN, gap: 3, ...options.yAxis }],
       series: [{}, ...options.series],
       hooks: { draw: options.draw ? [options.draw] : [], setSelect: options.select ? [options.select] : [], setCursor: [follow] },
     };
