@@ -204,9 +204,7 @@ def read(reading: Reading) -> Iterator[Block]:
     if layout.kind == "trace" and settings.rate and layout.hz_factor is None:
         layout.kind = "column"  # the rising column is time
     if layout.kind == "trace" and len(layout.values) > 1:
-        stream.say(
-            f"the first of {len(layout.values)} columns of levels is read; see --channel"
-        )
+        stream.say(f"the first of {len(layout.values)} columns of levels is read; see --channel")
     if (layout.hz or layout.kind == "trace") and layout.hz_factor is None:
         stream.say("it names no unit of frequency, so Hz is assumed")
     readers = {"frames": _frames, "trace": _traces, "column": _column}

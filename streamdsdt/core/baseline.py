@@ -90,7 +90,10 @@ class Baseline:
     def flicker(self) -> float:
         """The spread of the whitened frame about each bin's own mean, or NaN if unknown."""
         sample = slice(0, self.history.shape[1], max(self.history.shape[1] // 256, 1))
-        residual, baseline = self.planes[memory.RESIDUAL, sample], self.planes[memory.BASELINE, sample]
+        residual, baseline = (
+            self.planes[memory.RESIDUAL, sample],
+            self.planes[memory.BASELINE, sample],
+        )
         present = (residual > PRESENT_ABOVE) & (self.history[_WEIGHT, sample] > 0.5)
         deviations = (residual + baseline - self.history[_MEAN, sample])[present]
         if deviations.size < 32:
@@ -114,9 +117,10 @@ class Baseline:
         error = spread * math.sqrt(self.squared_weight) / self.weight
         unseen = self.history[_WEIGHT] < 0.01 * self.weight
         if not keep_floor:
-            unproven = self.history[_QUIET_FRAMES] < 0.35 * self.weight
-            mean = bridge(self.history[_QUIET_MEAN], unproven)
-            self.history[_FLOOR] = self._floor(mean, error, spread)
+            most = float(self.history[_QUIET_FRAMES].max())
+            mean = bridge(self.history[_QUIET_MEAN], self.history[_QUIET_FRAMES] < 0.35 * most)
+            quiet_error = error * math.sqrt(self.weight / max(most, 1.0))
+            self.history[_FLOOR] = self._floor(mean, quiet_error, spread)
         floor = self.history[_FLOOR]
         if not self.linear:
             # Behind a steep filter there are only its side lobes and aliases.

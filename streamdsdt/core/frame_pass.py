@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from streamdsdt.core import memory
 from streamdsdt.core.decibels import has_negative, is_constant, smear, subtract_baseline
 from streamdsdt.core.estimator import step_down
-from streamdsdt.core.grouping import group, list_hits, list_peaks, single_out
+from streamdsdt.core.grouping import group, list_hits, list_peaks, single_out, swamping
 from streamdsdt.core.guard import choose_grid, peak_limit, spread_error
 from streamdsdt.core.jit import exact, fast
 from streamdsdt.core.law import (
@@ -57,8 +57,11 @@ def _accumulate(planes: Floats, bins: int, level: float, holes: bool, found: Rec
         absent = planes[memory.ABSENT, :bins]
         for i in range(bins):
             absent[i] += zero if residual[i] > PRESENT_ABOVE else np.float32(1)
-    for n in range(found.size):
-        for i in range(found[n]["low"], found[n]["high"] + 1):
+    # The splatter of such a signal reaches every bin, and has moved the level too.
+    swamped = swamping(found, bins) >= 0
+    for n in range(1 if swamped else found.size):
+        low, high = (0, bins - 1) if swamped else (found[n]["low"], found[n]["high"])
+        for i in range(low, high + 1):
             if residual[i] > PRESENT_ABOVE:
                 planes[memory.BUSY_SUM, i] += residual[i] - offset
                 planes[memory.BUSY_COUNT, i] += 1
@@ -81,9 +84,8 @@ def _decide(model: Record, residual: Floats, level: float, found: Records, verdi
     order = 0
     for n in range(found.size):
         if amplitudes[n] >= threshold:
-            kept, candidate = found[order], found[n]
-            kept["bin"], kept["low"] = candidate["bin"], candidate["low"]
-            kept["high"] = candidate["high"]
+            found[order] = found[n]
+            kept = found[order]
             if linear:
                 snr_db = 20 * math.log10(max(amplitudes[n], 1e-9))
             else:

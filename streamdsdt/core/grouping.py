@@ -11,6 +11,7 @@ _WIDE = 48  # bins from which a candidate's splatter is followed
 _HOLE = 8  # bins without a value that a candidate can span
 _HOLE_ON_FLANK = 128  # the same next to a strong bin: an overflow blanks a carrier's top
 _EDGE_DB = 3.0
+_SPLATTER_DB = 30.0  # under a signal that swamps the band
 _KNOWN_VALLEY_DB = 2.0  # parts two known signals
 
 
@@ -142,6 +143,28 @@ def _trim(residual: Floats, noise: float, candidate: Record) -> None:
 
 
 @fast
+def swamping(candidates: Records, bins: int) -> int:
+    """The index of a candidate that fills over a third of the band, or -1."""
+    for n in range(candidates.size):
+        if 3 * (candidates[n]["high"] - candidates[n]["low"]) > bins + 48:
+            return n
+    return -1
+
+
+@fast
+def _drop_splatter(residual: Floats, candidates: Records) -> int:
+    widest = swamping(candidates, residual.size)
+    if widest < 0:
+        return candidates.size
+    splatter, count = residual[candidates[widest]["bin"]] - _SPLATTER_DB, 0
+    for n in range(candidates.size):
+        if residual[candidates[n]["bin"]] > splatter:
+            candidates[count] = candidates[n]
+            count += 1
+    return count
+
+
+@fast
 def group(
     residual: Floats,
     hills: Floats,
@@ -168,7 +191,7 @@ def group(
             count, taken = _split(residual, hills, (low, high), floor, deep, out, count), high
     for n in range(count):
         _trim(residual, noise, out[n])
-    return count
+    return _drop_splatter(residual, out[:count])
 
 
 @fast

@@ -1,0 +1,57 @@
+"""What the benchmarks share."""
+
+import platform
+import socket
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+COMMAND = str(Path(sys.executable).with_name("streamdsdt"))
+
+
+def frames_with_signals(count: int, bins: int, signals: int = 5) -> NDArray[np.float32]:
+    """Exponential noise, and three-bin signals 25 dB over it."""
+    frames = np.random.default_rng(0).standard_exponential((count, bins), np.float32) + 1e-9
+    places = np.arange(1, signals + 1) * bins // (signals + 1)
+    for offset, power in ((-1, 80), (0, 320), (1, 80)):
+        frames[:, places + offset] += power
+    return frames
+
+
+def best_times(tasks: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+    """The least time of each task. They take turns, so a busy moment hits all alike."""
+    best = dict.fromkeys(tasks, float("inf"))
+    for _ in range(rounds):
+        for name, task in tasks.items():
+            start = time.perf_counter()
+            task()
+            best[name] = min(best[name], time.perf_counter() - start)
+    return best
+
+
+def free_port() -> int:
+    """A loopback port that nobody holds just now."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return int(listener.getsockname()[1])
+
+
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print Markdown, ready for the docs."""
+    for row in (columns, ["---"] * len(columns)):
+        print("| " + " | ".join(row) + " |")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
+
+
+def print_machine() -> None:
+    """Say what the figures were measured on."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    cpu = f"{len(models)} x {models[0]}" if models else platform.processor()
+    print(f"{cpu}, Python {platform.python_version()}, NumPy {np.__version__}\n")

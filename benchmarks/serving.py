@@ -1,0 +1,130 @@
+"""The service from socket to socket, beside a loop that only receives and publishes."""
+
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, nullcontext
+
+import numpy as np
+import zmq
+from common import COMMAND, frames_with_signals, free_port, print_table
+
+BINS = 4096
+BARE_LOOP = """
+import sys, zmq
+context = zmq.Context()
+source, sink = context.socket(zmq.PULL), context.socket(zmq.PUB)
+sink.sndhwm = 10000
+source.connect(sys.argv[1]); sink.bind(sys.argv[2])
+while True:
+    source.recv()
+    sink.send_multipart([b"default", b"x" * 700])
+"""
+
+
+@contextmanager
+def running(bare, *flags):
+    """A server that is warm, with a socket to feed it and one to hear it."""
+    inlet, outlet = (f"tcp://127.0.0.1:{free_port()}" for _ in range(2))
+    command = [COMMAND, "serve", "--pull", inlet, "--publish", outlet, "--bins", str(BINS), *flags]
+    if bare:
+        command = [sys.executable, "-c", BARE_LOOP, inlet, outlet]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    context = zmq.Context()
+    feed, results = context.socket(zmq.PUSH), context.socket(zmq.SUB)
+    try:
+        feed.bind(inlet)
+        results.rcvhwm, results.rcvtimeo = 0, 10_000
+        results.subscribe(b"default")
+        results.connect(outlet)
+        messages = [frame.tobytes() for frame in frames_with_signals(512, BINS)]
+        feed.send(messages[0])
+        time.sleep(1)
+        for message in messages:
+            feed.send(message)
+        while results.poll(500):
+            results.recv_multipart()
+        yield feed, results, messages, process
+    finally:
+        process.terminate()
+        process.wait()
+        context.destroy(0)
+
+
+def throughput(feed, results, messages, count=60_000):
+    """Messages a second, with one frame in each. A lost result ends the run with a timeout."""
+    start, heard = time.perf_counter(), 0
+    for n in range(count):
+        feed.send(messages[n % len(messages)])
+        if n - heard >= 3000:
+            for _ in range(2 * 500):
+                results.recv()
+            heard += 500
+    for _ in range(2 * (count - heard)):
+        results.recv()
+    return count / (time.perf_counter() - start)
+
+
+def latency(feed, results, messages, rate, seconds=4):
+    """The median and 99th percentile, in microseconds, at an even rate."""
+    count, sent, heard = int(rate * seconds), [], []
+    start = time.perf_counter()
+    while len(heard) < count:
+        now = time.perf_counter()
+        if len(sent) < count and now >= start + len(sent) / rate:
+            sent.append(now)
+            feed.send(messages[len(sent) % len(messages)])
+        elif results.get(zmq.EVENTS):
+            results.recv()
+            results.recv()
+            heard.append(time.perf_counter())
+        else:
+            assert now < start + seconds + 10, "results were lost"
+            time.sleep(1e-5)  # spinning would take one of two cores from the server
+    return 1e6 * np.percentile(np.subtract(heard, sent), [50, 99])
+
+
+@contextmanager
+def open_page(port):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page()
+        page.goto(f"http://127.0.0.1:{port}/")
+        page.wait_for_selector("canvas")
+        yield
+        browser.close()
+
+
+def tables():
+    with running(False) as served, running(True) as bare:
+        rounds = [[throughput(*each[:3]) for each in (bare, served)] for _ in range(5)]
+        rates = np.median(rounds, axis=0)
+        rounds = [[latency(*each[:3], rates[1] / 2) for each in (bare, served)] for _ in range(5)]
+        delays = np.median(rounds, axis=0)
+    rows = [
+        [name, f"{rate:,.0f}", *(f"{each:.0f}" for each in delay)]
+        for name, rate, delay in zip(("bare loop", "serve"), rates, delays, strict=True)
+    ]
+    rows.append(
+        ["ratio", f"{rates[1] / rates[0]:.2f}", *(f"{each:.1f}" for each in delays[1] / delays[0])]
+    )
+    print_table(["", "messages a second", "p50, µs", "p99, µs"], rows)
+    if not shutil.which("chromium"):
+        print("Chromium is not installed, so the cost of an open page is not measured.")
+        return
+    port, rounds = free_port(), []
+    with running(False, "--http", f"127.0.0.1:{port}") as (feed, results, messages, _):
+        for _ in range(5):
+            rounds.append([])
+            for page in (nullcontext(), open_page(port)):
+                with page:
+                    rounds[-1].append(throughput(feed, results, messages))
+            time.sleep(6)  # until the service sees that nobody watches
+    closed, opened = np.median(rounds, axis=0)
+    print_table(
+        ["no page", "page open", "ratio"],
+        [[f"{closed:,.0f}", f"{opened:,.0f}", f"{opened / closed:.2f}"]],
+    )
