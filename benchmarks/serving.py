@@ -8,6 +8,7 @@ from contextlib import contextmanager, nullcontext
 
 import numpy as np
 import zmq
+
 from common import COMMAND, frames_with_signals, free_port, print_table
 
 BINS = 4096

@@ -13,10 +13,10 @@ from pathlib import Path
 import numba
 import numpy as np
 import scipy.fft
-import serving
-from common import COMMAND, best_times, frames_with_signals, print_machine, print_table
 from scipy import ndimage, signal
 
+import serving
+from common import COMMAND, best_times, frames_with_signals, print_machine, print_table
 from streamdsdt import Detector
 
 

@@ -74,15 +74,24 @@ class _Tracker:
     def step(self, components: list[Component], moment: _Moment) -> None:
         self.clock = clock = self.clock + 1
         confirm, bridge = self.owner.settings.confirm, self.owner.settings.bridge
-        for track, component in self._pair(components, moment):
+        # Mostly every signal is just where it was.
+        steady = [track.peak for track in self.tracks] == [each.bin for each in components]
+        pairs = (
+            zip(self.tracks, components, strict=True) if steady else self._pair(components, moment)
+        )
+        shrink = clock % 2
+        for track, component in pairs:
+            peak, low, high = component.bin, component.low_bin, component.high_bin
+            track.peaks += peak
+            track.lows += low
+            track.highs += high
             # The reach shrinks slowly, so that it spans the tones of a keyed signal.
-            low, high = component.low_bin, component.high_bin
             if track.hits and high - low < 16 and track.high - track.low < 24:
-                low, high = min(low, track.low + clock % 2), max(high, track.high - clock % 2)
-            track.peak, track.low, track.high = component.bin, low, high
-            track.peaks += component.bin
-            track.lows += component.low_bin
-            track.highs += component.high_bin
+                if track.low + shrink < low:
+                    low = track.low + shrink
+                if track.high - shrink > high:
+                    high = track.high - shrink
+            track.peak, track.low, track.high = peak, low, high
             track.hits += 1
             track.seen, track.last = clock, moment
             if component.snr_db > track.snr_db:
@@ -90,6 +99,8 @@ class _Tracker:
             if track.hits == confirm:
                 track.id = next(self.owner.ids)
                 self.announce(track, "start")
+        if steady:
+            return
         remaining = []
         for track in self.tracks:
             gap = clock - track.seen

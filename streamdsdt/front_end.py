@@ -124,14 +124,16 @@ class FrontEnd:
 
         transform: Any = scipy.fft.fft if self.is_complex else scipy.fft.rfft
         rows, done = max(_CHUNK_SAMPLES // self.fft, 1), 0
+        work = np.empty((min(rows, len(segments)), self.fft), segments.dtype)
         for start in range(0, len(segments), rows):
-            spectra = transform(segments[start : start + rows] * self._taper, overwrite_x=True)
-            squares = spectra.view(np.float32)
-            squares *= squares
+            chunk = segments[start : start + rows]
+            spectra = transform(
+                np.multiply(chunk, self._taper, out=work[: len(chunk)]), overwrite_x=True
+            )
+            power = np.abs(spectra, out=frames[start : start + rows] if self.average == 1 else None)
+            power *= power
             if self.average == 1:
-                np.add(squares[:, ::2], squares[:, 1::2], out=frames[start : start + rows])
                 continue
-            power = squares[:, ::2] + squares[:, 1::2]
             while len(power):
                 part, power = np.split(power, [self.average - self._summed])
                 self._sum = self._sum + part.sum(axis=0)

@@ -109,10 +109,21 @@ class Pipeline:
         times = [None] * len(estimates) if block.times is None else block.times
         results = [
             Result(
-                *(frame + n, e.order, e.ready, e.components, e.floor, e.step, e.ceiling),
-                *(e.dither, e.stop, e.left_out, name, None if t is None else float(t), seq + n),
+                frame + n,
+                estimate.order,
+                estimate.ready,
+                estimate.components,
+                estimate.floor,
+                estimate.step,
+                estimate.ceiling,
+                estimate.dither,
+                estimate.stop,
+                estimate.left_out,
+                name,
+                None if time is None else float(time),
+                seq + n,
             )
-            for n, (e, t) in enumerate(zip(estimates, times, strict=True))
+            for n, (estimate, time) in enumerate(zip(estimates, times, strict=True))
         ]
         if block.axis is not None:
             hz: Any = block.axis.hz.data

@@ -18,7 +18,7 @@ from typing import Any
 
 from streamdsdt.errors import InputError
 
-CHUNK_BYTES = 2**20
+CHUNK_BYTES = 2**21
 _SIGNATURES: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b\x08": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,

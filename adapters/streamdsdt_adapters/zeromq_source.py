@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import suppress
+from itertools import groupby
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -14,12 +15,13 @@ from streamdsdt.frames import DEFAULT_SENSOR, Block, Rejection
 from streamdsdt.net import wire
 from streamdsdt.net.sockets import Link, Socket
 from streamdsdt_adapters.gnuradio import BareStream, sample_format
+from streamdsdt_adapters.gnuradio_tags import has_header
 
 _HELD_MESSAGES = 128  # in libzmq, for each peer; the service's own queue is the large one
 _CHECK_SECONDS = 0.5
 _FINISH_SECONDS = 2.0
-# Plain numbers, as arithmetic on pyzmq's enums costs more than receiving a message.
-_EVENTS, _POLLIN, _MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.RCVMORE)
+_BATCH_BYTES = 2**20
+_NOBLOCK = int(zmq.NOBLOCK)
 
 
 class ZeroMQSource:
@@ -30,6 +32,7 @@ class ZeroMQSource:
         self._settings = settings
         self._most_bytes = config.service.max_message_bytes
         self._most_sensors = 2 * config.service.max_sensors
+        self._frame_bytes = 4 * (settings.bins or 0)
         self._bare: dict[str, BareStream] = {}
         self._next_seq: dict[str, int] = {}
         self._deadline: float | None = None
@@ -78,9 +81,12 @@ class ZeroMQSource:
         timer = loop.call_later(0, self._readable.set)
         try:
             while self._deadline is None or time.monotonic() < self._deadline:
-                if socket.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
-                    for item in self._decode(self._receive()):
+                self._readable.clear()
+                messages, exhausted = self._receive()
+                for parts in self._joined(messages):
+                    for item in self._decode(parts):
                         yield item
+                if not exhausted:
                     continue
                 if self._deadline is not None:
                     return
@@ -90,24 +96,47 @@ class ZeroMQSource:
                     if self._was_cut_off():
                         yield Rejection(f"hung up on {self.address}: a huge message or a wrong key")
                     continue
-                self._readable.clear()
                 await self._readable.wait()
         finally:
             timer.cancel()
             loop.remove_reader(descriptor)
 
     def _on_signal(self) -> None:
-        self._link.socket.get(
-            _EVENTS
-        )  # clears the descriptor, or the loop would spin while we block
+        if self._readable.is_set():  # nobody is reading, and the loop would spin on the descriptor
+            self._link.socket.get(zmq.EVENTS)
         self._readable.set()
 
-    def _receive(self) -> list[bytes]:
-        socket = self._link.socket
-        parts = [socket.recv()]
-        while socket.get(_MORE):
-            parts.append(socket.recv())
-        return parts
+    def _receive(self) -> tuple[list[list[bytes]], bool]:
+        """Some waiting messages, and whether they were all."""
+        receive, messages, size = self._link.socket.recv, list[list[bytes]](), 0
+        try:
+            while size < _BATCH_BYTES:
+                part = receive(_NOBLOCK, False)
+                parts = [part.bytes]
+                while part.more:
+                    part = receive(_NOBLOCK, False)
+                    parts.append(part.bytes)
+                messages.append(parts)
+                size += len(parts[-1]) + _BATCH_BYTES // 256
+        except zmq.Again:
+            return messages, True
+        return messages, False
+
+    def _joined(self, messages: list[list[bytes]]) -> Iterator[list[bytes]]:
+        """Runs of plain frames as one message each, which spares the work for every message."""
+
+        def run_key(parts: list[bytes]) -> list[bytes] | None:
+            size = len(parts[-1])
+            plain = self._frame_bytes and size and not size % self._frame_bytes and len(parts) < 3
+            return (
+                parts[:-1] if plain and size < _BATCH_BYTES and not has_header(parts[-1]) else None
+            )
+
+        for key, run in groupby(messages, run_key):
+            if key is None or self._most_bytes < 2 * _BATCH_BYTES:
+                yield from run
+            else:
+                yield [*key, b"".join([parts[-1] for parts in run])]
 
     def _was_cut_off(self) -> bool:
         """After a protocol error libzmq never reconnects, so notice that and do it here."""

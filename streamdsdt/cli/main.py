@@ -11,6 +11,7 @@ import typer
 
 from streamdsdt.cli import options as flag
 from streamdsdt.cli.options import build_config
+from streamdsdt.cli.process import tune
 from streamdsdt.errors import SettingsError, StreamdsdtError
 
 app = typer.Typer(add_completion=False, rich_markup_mode="markdown", pretty_exceptions_enable=False)
@@ -80,6 +81,7 @@ def replay(
 ) -> None:
     """Find the signals in a recording or a pipe."""
     settings = build_config(config, locals(), ("file", path))
+    tune()
     from streamdsdt.cli.replay import run
 
     run(settings)
@@ -132,6 +134,7 @@ def serve(
     settings = build_config(
         file or config, flags, (sources[0][0], str(sources[0][1])) if sources else None
     )
+    tune()
     from streamdsdt.cli.serve import run
 
     run(settings)

@@ -27,11 +27,13 @@ def run(config: Config) -> None:
             from streamdsdt.cli.terminal import watch_replay
 
             watch_replay(
-                replay(source, outputs), outputs, getattr(source, "progress", lambda: None)
+                replay(source, outputs, spare_core=True),
+                outputs,
+                getattr(source, "progress", lambda: None),
             )
         else:
             with suppress(BrokenPipeError):  # the reader, such as head, has seen enough
-                for _ in replay(source, outputs):
+                for _ in replay(source, outputs, spare_core=True):
                     pass
         if left_out := outputs.pipeline.sensors.total().cells_left_out:
             _log.info("%d cells were NaN, infinite or zero power, and were left out", left_out)

@@ -107,9 +107,11 @@ class Baseline:
         keep = 0.5 ** (frames / _HALF_LIFE)
         self.weight = keep * self.weight + frames
         self.squared_weight = keep**2 * self.squared_weight + frames
-        # Smoothing is the dearest step, and a settled floor can do with it every other time.
+        # Smoothing is the dearest step, and a settled floor seldom needs it.
         settled = not moved and frames == memory.LONGEST_BLOCK
-        return self._reshape(spread, keep_floor=settled and age // frames % 2 == 0)
+        return self._reshape(
+            spread, keep_floor=settled and age // frames % (4 if age > 512 else 2) != 1
+        )
 
     def _reshape(self, spread: float, keep_floor: bool = False) -> int:
         baseline, excluded, hills = self.planes[:3, : self.history.shape[1]]

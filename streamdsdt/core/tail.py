@@ -28,6 +28,7 @@ _EDGES = ((np.arange(CELLS + 1, dtype=np.int32) + _FIRST_CELL) << _SHIFT).view(n
 _TOP_K = 32  # noise peaks learned from a frame, on average
 _CUT_RATE = 0.04  # noise peaks a frame over the cut
 _MEMORY = 2000  # frames
+_SETTLED = 512  # frames
 _FREEDOM = 0.3  # degrees of freedom that one bin gives a frame's spread
 _FEWEST_PEAKS = 100  # for a fit
 _CURVATURE_DOUBT = 0.2  # of the prior, which is near 1
@@ -182,6 +183,8 @@ class Tail:
         self.counts[first:] += histogram[first:]
         self.exposure[first:] += calm * self.noise_bins / bins
         self.noise_bins = bins
+        if self.fitted and self.age > _SETTLED and self.age // frames % 4:
+            return  # one more block hardly moves a fit to so many
         if not self._fit(first):
             if sum(peaks) < frames * self._top_k() / 4:
                 self.peak_height = float(_EDGES[max(first - 12, 0)])

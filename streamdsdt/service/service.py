@@ -19,10 +19,10 @@ from streamdsdt.frames import Block, Rejection
 from streamdsdt.outputs import Outputs
 from streamdsdt.pipeline import Observer
 from streamdsdt.plugins import Source
+from streamdsdt.read_ahead import read_async
 from streamdsdt.results import Result
 from streamdsdt.service.backlog import Backlog, Lane
 from streamdsdt.service.state import StateFolder
-from streamdsdt.service.threads import iterate_in_thread
 from streamdsdt.vitals import Vitals
 
 _log = logging.getLogger(__name__)
@@ -128,7 +128,7 @@ class Service:
     async def _read(self, source: Source, lane: Lane) -> None:
         while self.outputs.awaits_subscriber():  # noqa: ASYNC110 - a socket to poll, not an event
             await asyncio.sleep(0.02)
-        items = source if isinstance(source, AsyncIterable) else iterate_in_thread(source)
+        items = source if isinstance(source, AsyncIterable) else read_async(source)
         busy_until = 0.0
         try:
             async for item in items:
