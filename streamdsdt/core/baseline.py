@@ -143,7 +143,7 @@ class Baseline:
         return max(int(noise_bins), 4)
 
     def _floor(self, mean: Floats, error: float, spread: float) -> Floats:
-        kinds = bumps.classify_bumps(mean, error, spread)
+        kinds, ground = bumps.classify_bumps(mean, error, spread)
         # Small bumps all over the band are the receiver's ripple, as in every hop of a sweep.
         if np.count_nonzero(kinds & bumps.SMALL) > 0.3 * mean.size:
             kinds &= ~np.uint8(bumps.SMALL)
@@ -152,4 +152,6 @@ class Baseline:
             masked = mean > np.quantile(mean, 0.1)
         # In a crowded band a bridge can start on a skirt; the valleys under it are floor.
         masked &= mean > bridge(mean, masked) - 3 * error
-        return denoise(bumps.fill_fades(bridge(mean, masked), error), error)
+        # Nor may a bridge cut the corner off a filter's edge.
+        bridged = np.maximum(bridge(mean, masked), ground - np.float32(error))
+        return denoise(bumps.fill_fades(bridged, error), error)

@@ -16,6 +16,8 @@ from streamdsdt.core.memory import Floats
 
 NARROW, SMALL, PROMINENT, FLAT_TOPPED, TALL = 1, 2, 4, 8, 16
 
+Bumps = tuple[NDArray[np.uint8], Floats]  # each bin's kinds, and the level its bump stands on
+
 _SMALL_DB = 1.5
 _FLAT_TOPPED_DB = 2.5
 _PROMINENT_DB = 6.0
@@ -119,10 +121,10 @@ def _mark(
     error: float,
     least: float,
     possible: int,
-    kinds: NDArray[np.uint8],
+    bumps: Bumps,
 ) -> None:
     """Flag the bumps of `upper` over `lower`, as far as they are of a `possible` kind."""
-    kind = possible & (NARROW | SMALL)
+    kind, (kinds, ground) = possible & (NARROW | SMALL), bumps
     foot = np.float32(least / 2 if kind else max(_FLAT_TOPPED_DB / 2, 2 * error))
     i = 0
     while i < upper.size:
@@ -145,14 +147,15 @@ def _mark(
             if found:
                 for j in range(max((start - 1) * cell, 0), min((i + 1) * cell, kinds.size)):
                     kinds[j] |= found
+                    ground[j] = min(ground[j], lower[min(j // cell, lower.size - 1)])
         i += 1
 
 
 @fast
-def classify_bumps(mean: Floats, error: float, spread: float) -> NDArray[np.uint8]:
+def classify_bumps(mean: Floats, error: float, spread: float) -> Bumps:
     """Flag each bin by the kinds of bump it is in. `error` is the standard error of `mean`."""
     bins = mean.size
-    kinds = np.zeros(bins, np.uint8)
+    bumps = np.zeros(bins, np.uint8), mean.copy()
     before = _beyond_edge(mean, error)
     after = _beyond_edge(mean[max(bins - 24, 0) :][::-1].copy(), error)
     # A DFT is circular, so the higher end leaks into the lower one.
@@ -162,7 +165,7 @@ def classify_bumps(mean: Floats, error: float, spread: float) -> NDArray[np.uint
     if error > _NOISY_DB:  # fades would drag the opening down
         grid, least = _filter(mean, 3, -1.0, mean[0], mean[-1]), max(0.6 * spread, 1.8 * error)
     width = 8 if bins >= 512 else 6 if bins > 128 else 5
-    _mark(mean, mean, _filter(grid, width, 1.0, before, after), 1, error, least, NARROW, kinds)
+    _mark(mean, mean, _filter(grid, width, 1.0, before, after), 1, error, least, NARROW, bumps)
 
     cell, widest = 1, bins // 3
     while width < widest:
@@ -181,5 +184,5 @@ def classify_bumps(mean: Floats, error: float, spread: float) -> NDArray[np.uint
         # Wider than this, a passband between two roll-offs looks like a weak channel.
         possible = TALL | kind | (FLAT_TOPPED if 6 * width <= bins else 0)
         possible |= PROMINENT if 8 * width <= bins else 0
-        _mark(grid, upper, lower, cell, error, max(least, _SMALL_DB), possible, kinds)
-    return kinds
+        _mark(grid, upper, lower, cell, error, max(least, _SMALL_DB), possible, bumps)
+    return bumps

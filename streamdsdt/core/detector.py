@@ -72,7 +72,7 @@ class Detector(base.Transformer):
         false_alarm: float = 0.01,
         rule: Rule = "guarded",
         seed: int | None = None,
-        ignore: Iterable[tuple[int, int]] = (),
+        ignore: Iterable[tuple[int, int]] | None = None,
     ) -> None:
         for name, value, choices in (("scale", scale, Scale), ("rule", rule, Rule)):
             if value not in get_args(choices):
@@ -85,8 +85,9 @@ class Detector(base.Transformer):
         self.false_alarm = float(false_alarm)
         self.rule = rule
         self.seed = None if seed is None else int(seed)
-        self.ignore = tuple((int(low), int(high)) for low, high in ignore)
-        if not all(0 <= low <= high for low, high in self.ignore):
+        ranges = tuple((int(low), int(high)) for low, high in (() if ignore is None else ignore))
+        self.ignore = ranges or None  # river cannot clone an empty tuple
+        if not all(0 <= low <= high for low, high in ranges):
             raise SettingsError(f"ignore needs ranges with 0 <= low <= high, not {self.ignore}")
         self._key = secrets.randbits(64) if seed is None else _mix(int(seed))
         self._model: Model | None = None
@@ -151,7 +152,9 @@ class Detector(base.Transformer):
         check_bins(bins)
         self._output = None
         scale = get_args(Scale).index(self.scale)
-        return Model(bins, scale, self.rule == "paper", self.false_alarm, self._key, self.ignore)
+        return Model(
+            bins, scale, self.rule == "paper", self.false_alarm, self._key, self.ignore or ()
+        )
 
     def _peek(self, frame: Any) -> tuple[Model, Estimate]:
         started = self._model is not None and self._model.started

@@ -7,6 +7,7 @@ from streamdsdt.core.law import LEAST_SPREAD, height_of_score
 from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, Floats
 
 _PROBES = 32
+_MOST_SPREAD = 30.0
 _CLIP_SCORE = 3.7  # cells over this are left out; noise loses 1 in 10,000
 _CLIP_BELOW = 6.0  # in spreads; wider, because fading gives noise in dB a long lower tail
 
@@ -72,11 +73,13 @@ def measure(residual: Floats, excluded: Floats, usual: float, linear: bool) -> t
         above = height_of_score(_CLIP_SCORE, window, linear)
         shift, distance = _clipped_moments(residual, excluded, level, _CLIP_BELOW * window, above)
         level += shift
-        if distance < 0:
-            spread = 2 * window
-        else:
-            skew = 1.0 if linear else 1 + 0.0012 * min(distance, 7.0) ** 2
-            spread = max(distance / 1.128 * skew, LEAST_SPREAD)
+        if distance < 0:  # too few cells are inside
+            if window > _MOST_SPREAD:
+                break
+            window *= 4
+            continue
+        skew = 1.0 if linear else 1 + 0.0012 * min(distance, 7.0) ** 2
+        spread = min(max(distance / 1.128 * skew, LEAST_SPREAD), _MOST_SPREAD)
         if abs(shift) < 0.5 * window and spread < 1.15 * window:
             break
         window = max(window, spread)

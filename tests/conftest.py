@@ -1,0 +1,67 @@
+import os
+import subprocess
+
+import pytest
+import zmq
+from hypothesis import settings
+
+from support import PATIENCE, Served
+
+settings.register_profile("quick", max_examples=150, derandomize=True, deadline=None, database=None)
+settings.register_profile("fuzz", max_examples=20_000, deadline=None, database=None)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture
+def processes():
+    """Processes put in this list are ended after the test."""
+    started = []
+    yield started
+    for process in started:
+        process.kill()
+        process.wait()
+        for pipe in filter(None, (process.stdin, process.stdout, process.stderr)):
+            pipe.close()
+
+
+@pytest.fixture
+def spawn(processes):
+    def start(*command, **options):
+        processes.append(subprocess.Popen(list(map(str, command)), **options))
+        return processes[-1]
+
+    return start
+
+
+@pytest.fixture
+def serve(tmp_path, processes):
+    def start(*arguments, **options):
+        service = Served(tmp_path / f"service-{len(processes)}", *arguments, **options)
+        processes.append(service.process)
+        service.wait_until_up()
+        return service
+
+    return start
+
+
+@pytest.fixture
+def sockets():
+    """Makes plain ZeroMQ sockets that time out and are closed after the test."""
+    context, made = zmq.Context(), []
+
+    def make(kind):
+        made.append(context.socket(kind))
+        made[-1].rcvtimeo = made[-1].sndtimeo = 1000 * PATIENCE
+        return made[-1]
+
+    yield make
+    context.destroy(0)
+
+
+@pytest.fixture
+def config_file(tmp_path):
+    def write(text):
+        (tmp_path / "config.toml").write_text(text)
+        return tmp_path / "config.toml"
+
+    return write

@@ -1,0 +1,93 @@
+"""The compiled parts against plain NumPy and SciPy."""
+
+import numpy as np
+import pytest
+from scipy import ndimage, optimize
+
+from streamdsdt import Detector, estimate_order
+from streamdsdt.core import bumps, law, memory, tail
+from streamdsdt.core.decibels import subtract_baseline
+from streamdsdt.core.level import measure
+from support import decibels, noise, peaks
+
+
+@pytest.mark.parametrize(("scale", "factor"), [(memory.POWER, 10), (memory.AMPLITUDE, 20)])
+def test_the_fast_logarithm(scale, factor):
+    frame = np.append(np.geomspace(1e-37, 1e37, 5001), [0, np.nan, np.inf]).astype(np.float32)
+    baseline, residual = np.full((2, frame.size), 3, np.float32)
+    assert subtract_baseline(frame, scale, baseline, residual) == 3
+    assert residual[:-3] == pytest.approx(factor * np.log10(frame[:-3].astype(float)) - 3, abs=1e-3)
+    assert (residual[-3:] == memory.MISSING).all()
+
+
+@pytest.mark.parametrize("looks", [1, 4, 100])
+def test_level_and_spread_are_those_of_the_noise_alone(looks):
+    quiet = decibels(noise(1, 2**15, looks)[0]) - 70
+    busy = quiet.copy()
+    busy[1000:13000] += 50
+    level, spread = measure(busy, np.zeros_like(busy), float(quiet.std()), False)
+    assert level == pytest.approx(quiet.mean(), abs=0.03 * float(quiet.std()))
+    assert spread == pytest.approx(quiet.std(), rel=0.04)
+    assert law.mean_power_height(spread, False) == pytest.approx(-70 - quiet.mean(), abs=0.15)
+
+
+@pytest.mark.parametrize("width", [1, 5, 8, 21])
+def test_the_opening(width):
+    curve = noise(1, 300)[0]
+    padded = np.pad(curve, 50, mode="edge")
+    expected = ndimage.grey_opening(padded, width)[50:-50]
+    assert np.array_equal(
+        bumps._filter(curve, width, 1.0, float(curve[0]), float(curve[-1])), expected
+    )
+
+
+def test_the_tail_fit_finds_the_likeliest_parameters():
+    edges, frames = np.linspace(0, 2, 41), np.full(40, 300.0)
+    x = (edges[1:] + edges[:-1]) / 2
+
+    def expected(a, b, c):
+        return frames * np.diff(edges) * np.exp(a - b * x - c * x * x / 2)
+
+    counts = np.random.default_rng(0).poisson(expected(4, 2.5, 0.6)).astype(float)
+
+    def cost(fit):
+        return np.sum(expected(*fit) - counts * np.log(expected(*fit))) + (fit[2] - 1) ** 2 / 0.08
+
+    best = optimize.minimize(cost, [4, 2, 1], method="Nelder-Mead", options={"xatol": 1e-6}).x
+    assert tail.fit_rate(edges, counts, frames, 1.0, 0.2)[0] == pytest.approx(best, abs=0.01)
+
+
+def plain_pass(detector, frame, estimate):
+    """Whiten, group and decide in NumPy, from the learned baseline and the frame's own grid."""
+    model = detector._model
+    spread = model.tail.spread
+    residual = decibels(frame.astype(float)) - model.row(memory.BASELINE)
+    quiet = residual[model.row(memory.EXCLUDED) == 0][:-8]
+    near = quiet - np.median(quiet)
+    heights = (
+        residual
+        - quiet[(near > -6 * spread) & (near < law.height_of_score(3.7, spread, False))].mean()
+    )
+    over = np.flatnonzero(heights > law.height_of_score(2.0, spread, False))
+    runs = np.split(over, np.flatnonzero(np.diff(over) > 3) + 1)
+    tops = np.array([run[heights[run].argmax()] for run in runs])
+    snr_db = heights[tops] - law.mean_power_height(spread, False)
+    grid = {name: getattr(estimate, name) for name in ("floor", "step", "ceiling", "dither")}
+    counted = np.sort(np.argsort(-snr_db)[: estimate_order(10 ** (snr_db / 20), **grid)])
+    return tops[counted].tolist(), snr_db[counted]
+
+
+@pytest.mark.parametrize("rule", ["guarded", "paper"])
+def test_the_whole_pass(rule):
+    frames = noise(500, 4096, looks=4) * np.geomspace(1, 30, 4096, dtype=np.float32)
+    frames[:, [500, 1500, 2500, 3500]] *= np.array([6, 20, 25, 400], np.float32)
+    detector, same = Detector(rule=rule, false_alarm=0.1, seed=0), []
+    detector.process_many(frames[:300])
+    for frame in frames[300:]:
+        before = Detector.restore(detector.snapshot())
+        estimate = detector.process(frame)
+        bins, snr_db = plain_pass(before, frame, estimate)
+        same.append(bins == peaks(estimate))
+        if same[-1]:
+            assert [each.snr_db for each in estimate.components] == pytest.approx(snr_db, abs=0.03)
+    assert np.mean(same) > 0.96  # a peak within 0.01 dB of a threshold may fall either way

@@ -1,0 +1,62 @@
+import time
+
+import numpy as np
+import pytest
+
+from streamdsdt import Axis, Block, Config, Detector, InputError, Pipeline, SettingsError
+from support import noise, peaks
+
+AXIS = Axis.regular(88e6, 1e5, 200)
+FRAMES = noise(60, 200, looks=4, tones=[20, 100, 150])
+
+
+def pipeline(service=(), **detector):
+    return Pipeline(
+        Config.from_dict({"detector": {"seed": 0} | detector, "service": dict(service)})
+    )
+
+
+def test_band_and_ignore_keep_the_numbers_of_the_whole_frame():
+    result = pipeline(band="95M:107M", ignore=["97.5M:98.5M"]).process(Block(FRAMES, axis=AXIS))[-1]
+    assert [(each.bin, each.hz) for each in result.components] == [(150, 103e6)]
+    assert peaks(pipeline(band="0:120").process(Block(FRAMES))[-1]) == [20, 100]
+    with pytest.raises(SettingsError, match="outside the input"):
+        pipeline(band="1G:2G").process(Block(FRAMES, axis=AXIS))
+
+
+def test_a_scanner_has_a_model_for_each_tuning():
+    other = noise(60, 200, seed=1) * np.geomspace(1, 1e3, 200)
+    tunings = [(FRAMES, AXIS), (other, Axis.regular(400e6, 1e5, 200)), (FRAMES[:, :64], None)]
+    scanner = pipeline()
+    results = [
+        scanner.process(Block(frames[n], axis=axis))[0]
+        for n in range(60)
+        for frames, axis in tunings
+    ]
+    assert [each.frame for each in results] == list(range(180))
+    for n, (frames, _) in enumerate(tunings):
+        assert [each.floor for each in results[n::3]] == [
+            each.floor for each in Detector(seed=0).process_many(frames)
+        ]
+
+
+def test_sensors_are_capped_and_idle_ones_retire_with_their_accounts():
+    capped = pipeline({"max_sensors": 2})
+    for name in "ab":
+        capped.process(Block(FRAMES, name))
+    with pytest.raises(InputError, match="max_sensors"):
+        capped.process(Block(FRAMES, "c"))
+    capped.retire_idle(before=time.monotonic())
+    assert capped.process(Block(FRAMES, "c"))[0].sensor == "c"
+    assert (list(capped.sensors.by_name), capped.sensors.total().estimated) == (["c"], 180)
+
+
+def test_tunings_are_capped():
+    capped = pipeline({"max_tunings": 3})
+    for n in range(10):
+        capped.process(Block(FRAMES[0], axis=Axis.regular(n, 1, 200)))
+    assert [each.axis.hz[0] for each in capped.sensors.by_name["default"].tunings.values()] == [
+        7,
+        8,
+        9,
+    ]

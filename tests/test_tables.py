@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+
+from streamdsdt import InputError
+from support import decibels, noise, read, times, values
+
+LEVELS = (decibels(noise(12, 32, looks=16)) - 80).astype(float).round(2)
+HZ = 433e6 + 125e3 * np.arange(32)
+
+
+def trace(row="{hz:.0f},{level}", top="Model,Mätare\nMarker,1,2,3\nY Axis Unit,dBm\nDATA\n"):
+    rows = (
+        row.format(hz=hz, mhz=hz / 1e6, level=level, n=n)
+        for n, (hz, level) in enumerate(zip(HZ, LEVELS[0], strict=True))
+    )
+    return top + "\n".join(rows) + "\n"
+
+
+def wide(top, lead=""):
+    return top + "".join(
+        lead.format(n=n) + ",".join(map(str, row)) + "\n" for n, row in enumerate(LEVELS)
+    )
+
+
+HEADER = ",".join(f"{hz:.0f}" for hz in HZ)
+SAVED_AS = {
+    "plain": str.encode,
+    "bom and crlf": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+    "old mac": lambda text: text.replace("\n", "\r").encode(),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
+    "latin-1": lambda text: text.encode("latin-1"),
+    "tabs": lambda text: text.replace(",", "\t").encode(),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "padded": lambda text: (
+        text.replace(",", " ,  ").replace("\n", " ,\0\0\n").encode() + bytes(900)
+    ),
+    "blank rows": lambda text: text.replace("\n", "\n\n").encode(),
+    "quoted": lambda text: (
+        '"' + text.replace(",", '","').replace("\n", '"\n"').replace(".", ",")[:-1]
+    ).encode(),
+    "title and trailer": lambda text: f"Survey 7\n\n{text}\nTrace Type,Blank\nEnd".encode(),
+}
+TABLES = {
+    "trace": (trace(), 1, True),
+    "trace in MHz": (trace("{mhz},{level}", "Frequency (MHz),Level (dBm)\n"), 1, True),
+    "unit cells": (trace("{mhz},MHz,{level},dBm", ""), 1, True),
+    "units in cells": (trace("{mhz} MHz,{level} dBm", ""), 1, True),
+    "unit in preamble": (trace("{mhz},,{level}", "x-Unit,MHz\nValues,32\n"), 1, True),
+    "numbered rows": (trace("{n},{hz:.0f},{level}", "No.,Freq,Ampl\n"), 1, True),
+    "one column": (trace("{level}", ""), 1, False),
+    "frames": (wide(""), 12, False),
+    "frames under frequencies": (wide(HEADER + "\n"), 12, True),
+    "frames with times": (wide(f"Date,Time,{HEADER}\n", "2024-03-25,10:00:{n:02},"), 12, True),
+    "frames with unix times": (wide("", "17000000{n:02},"), 12, False),
+}
+
+
+@pytest.fixture
+def table(tmp_path):
+    def save_and_read(content, **settings):
+        (tmp_path / "table.csv").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
+        return read(tmp_path / "table.csv", **settings)
+
+    return save_and_read
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+@pytest.mark.parametrize("name", TABLES)
+def test_every_table_however_it_was_saved(table, caplog, name, form):
+    text, frames, has_axis = TABLES[name]
+    blocks = table(SAVED_AS[form](text))
+    assert np.array_equal(values(blocks), LEVELS[:frames])
+    assert blocks[0].scale == "db"
+    assert blocks[0].axis.hz == pytest.approx(HZ) if has_axis else blocks[0].axis is None
+    if "times" in name:
+        assert np.diff(times(blocks)).tolist() == [1] * 11
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+
+
+def test_whole_number_levels_are_not_decimal_commas(table):
+    [block] = table("".join(f"{hz:.0f},{40 + n % 3}\n" for n, hz in enumerate(HZ)), scale="db")
+    assert np.array_equal(block.axis.hz, HZ)
+
+
+def test_a_column_with_a_rate_is_samples(table):
+    [block] = table(
+        "accel\n" + "\n".join(map(str, np.sin(np.arange(256) * np.pi / 4))), rate=800, fft=64
+    )
+    assert block.values.shape == (4, 33)
+    assert block.axis.hz[block.values[0].argmax()] == 100
+
+
+def test_signed_values_ask_for_the_flag(table):
+    with pytest.raises(InputError, match=r"--scale.*--rate"):
+        table("\n".join(map(str, np.sin(np.arange(256)))))
+
+
+@pytest.mark.parametrize("line", [5, 20])
+def test_a_bad_row_of_a_trace_is_refused_by_line(table, line):
+    lines = trace().split("\n")
+    lines[line - 1] += "x"
+    with pytest.raises(InputError, match=f"line {line}:"):
+        table("\n".join(lines))
+
+
+def test_bad_and_cut_off_frames_are_named_and_left_out(table, caplog):
+    lines = wide(HEADER + "\n").split("\n")
+    lines[4] = lines[4].replace(",", ",oops", 1)
+    assert np.array_equal(values(table("\n".join(lines)[:-30])), np.delete(LEVELS, [3, 11], axis=0))
+    assert "line 5: 'oops" in caplog.text
+    assert "line 13: the file is cut off" in caplog.text
+
+
+def test_an_ambiguous_date_is_named_not_guessed(table, caplog):
+    assert set(times(table(wide(f"Time,{HEADER}\n", "03/04/2024 10:00:{n:02},")))) == {None}
+    assert "day/month or month/day" in caplog.text
