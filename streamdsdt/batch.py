@@ -157,6 +157,8 @@ def run_job(job: Job, out: Path, config: Config) -> Outcome:
         with replacing(receipt) as file:
             file.write(msgspec.json.encode(_Receipt(fingerprint, target.stat().st_size, outcome)))
     except (StreamdsdtError, OSError) as error:
+        for stale in (target, *map(Path, extras.values())):
+            stale.unlink(missing_ok=True)
         return Outcome(job.name, "failed", message=str(error))
     return outcome
 

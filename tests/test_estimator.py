@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,9 +10,10 @@ def walk(values, floor, step, ceiling, dither):
     def count(k):
         return sum(value >= ceiling - k * step + dither for value in values)
 
-    for k in itertools.count(1):
-        if ceiling - k * step + dither <= floor or count(k) - count(k - 1) >= 2:
-            return count(k - 1)
+    k = 1
+    while ceiling - k * step + dither > floor and count(k) - count(k - 1) < 2:
+        k += 1
+    return count(k - 1)
 
 
 @st.composite

@@ -104,7 +104,11 @@ def test_dtmf_digits(fft):
         return ""
 
     digits = filter(None, map(digit, results_of("wav/dtmf_21digits.wav", fft=fft)))
-    assert "".join(key for key, _ in groupby(digits)) == "012345678901234567890"
+    least = 2 if fft == 256 else 1  # so short a frame can hold just the click of a digit's start
+    assert (
+        "".join(key for key, run in groupby(digits) if len(list(run)) >= least)
+        == "012345678901234567890"
+    )
 
 
 @pytest.mark.parametrize(
@@ -127,7 +131,7 @@ def test_dmr_is_one_component_and_does_not_lift_the_baseline():
     detector.process_many(frames[:6])
     before = detector.profile(frames[5]).baseline
     detector.process_many(frames[6:])
-    assert np.nanmax((detector.profile(frames[5]).baseline - before)[100:900]) < 6
+    assert np.nanquantile((detector.profile(frames[5]).baseline - before)[100:900], 0.98) < 3
 
 
 def test_the_soapy_twins_are_equal():

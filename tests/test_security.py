@@ -1,5 +1,6 @@
 import logging
 import stat
+from contextlib import suppress
 
 import pytest
 import zmq
@@ -44,13 +45,13 @@ def test_a_wrong_key_or_none_gets_nothing_in_or_out(serve, config_file, keys, so
         name: Subscriber(outlet, pull=sink == "push", **own) for name, own in clients.items()
     }
     senders = [
-        Sender(inlet, name, push=source == "pull", bind=False, **own)
+        Sender(inlet, name, push=source == "pull", bind=False, timeout=0.05, **own)
         for name, own in clients.items()
     ]
 
     def exchange():
         for sender in senders:
-            if sender.wait_for_receiver(0.05):
+            with suppress(TimeoutError):
                 sender.send(FRAME)
         return subscribers["friend"].receive(0.1)
 

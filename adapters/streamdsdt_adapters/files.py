@@ -1,5 +1,6 @@
 """The source for files and pipes, in any installed format."""
 
+import os
 import time
 from collections.abc import Iterator
 
@@ -28,6 +29,8 @@ class FileSource:
             plugins.load("formats", self._format, "the format")
         if not settings.address:
             raise SettingsError("a file source needs the file's path as its address")
+        if settings.address != "-" and not os.path.exists(settings.address):
+            raise InputError(f"cannot read {settings.address}: No such file; check the path")
 
     def progress(self) -> float | None:
         """The share of the file that is read, if its size is known."""
@@ -62,6 +65,7 @@ class FileSource:
                 stream.say(f"read as {name}: {_describe(block, self._scale)}")
                 described = True
             yield block
+            stream.release_notes()
         if not described:
             raise InputError(f"it holds no whole frame when read as {name}; check --format")
 
@@ -92,6 +96,7 @@ def _paced(stream: Stream, blocks: Iterator[Block], speed: float) -> Iterator[Bl
             if due > time.monotonic() + _TICK_SECONDS:
                 if n > start:
                     yield block.part(start, n)
+                    stream.release_notes()
                 start = n
                 while (wait := due - time.monotonic()) > 0:
                     time.sleep(min(wait, 3600))

@@ -63,6 +63,7 @@ class Stream:
         self.name = self.path.name if self.path else ""
         self._closers = ExitStack()
         self._said: set[str] = set()
+        self._held_notes: list[str] | None = []
         try:
             file = io.FileIO(self.path or 0, closefd=self.path is not None)
         except IsADirectoryError:
@@ -163,7 +164,16 @@ class Stream:
 
     def say(self, message: str) -> None:
         """Tell the user, once, what was taken or assumed."""
-        self._log_once(logging.INFO, message)
+        if self._held_notes is None:
+            self._log_once(logging.INFO, message)
+        elif message not in self._held_notes:
+            self._held_notes.append(message)
+
+    def release_notes(self) -> None:
+        """Say what was held back: until a frame has worked, notes would only bury the error."""
+        notes, self._held_notes = self._held_notes or [], None
+        for note in notes:
+            self.say(note)
 
     def warn(self, message: str) -> None:
         """Tell the user, once, what was wrong."""

@@ -11,7 +11,6 @@ from streamdsdt.results import Scale
 from streamdsdt_adapters.cells import Dialect, Number, find_dialect, hz_factor, is_moment, unit_of
 
 _TIME_NAME = re.compile(r"time|date|epoch|^(t|ts|sec\w*|utc)\b", re.I)
-_COUNT_NAME = re.compile(r"^(#|n|no\.?|nr\.?|index|idx|point|sweep|frame|row|sample)$|^$", re.I)
 _PLACE_NAME = re.compile(r"^(lat|lon|lng|alt|gps|temp)", re.I)
 _FREQUENCY_NAME = re.compile(r"freq|(?<![a-z/])[kmg]?hz\b|^[fx]\b", re.I)
 
@@ -194,9 +193,7 @@ def _by_columns(
         )
         if (named and _TIME_NAME.search(names[n])) or (unix and n == numeric[0]):
             layout.seconds = n if layout.seconds is None else layout.seconds
-        elif not (named and _PLACE_NAME.search(names[n])) and not (
-            counts and len(numeric) > 2 and _COUNT_NAME.match(names[n])
-        ):
+        elif not (named and _PLACE_NAME.search(names[n])) and not (counts and len(numeric) > 2):
             break
         numeric = numeric[1:]
     if len(numeric) <= MIN_BINS:  # a named frequency column may stand anywhere

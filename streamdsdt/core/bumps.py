@@ -184,5 +184,5 @@ def classify_bumps(mean: Floats, error: float, spread: float) -> Bumps:
         # Wider than this, a passband between two roll-offs looks like a weak channel.
         possible = TALL | kind | (FLAT_TOPPED if 6 * width <= bins else 0)
         possible |= PROMINENT if 8 * width <= bins else 0
-        _mark(grid, upper, lower, cell, error, max(least, _SMALL_DB), possible, bumps)
+        _mark(grid, upper, lower, cell, error, max(least, _SMALL_DB, 3.3 * error), possible, bumps)
     return bumps

@@ -1,5 +1,7 @@
 """Smoothing across frequency that keeps whatever shape the data can prove."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,8 +15,10 @@ _PROOF = 3.5  # times the variance of noise alone, which a detail must exceed to
 @fast
 def _foot(values: Floats, gaps: NDArray[np.bool_], start: int, direction: int) -> float:
     total, count, i = 0.0, 0, start
-    while count < _FOOT and 0 <= i < values.size and not gaps[i]:
-        total, count, i = total + values[i], count + 1, i + direction
+    while count < _FOOT and 0 <= i < values.size and abs(i - start) < 6 * _FOOT:
+        if not gaps[i]:
+            total, count = total + values[i], count + 1
+        i += direction
     return total / count
 
 
@@ -70,6 +74,8 @@ def _refine(coarse: Floats, fine: Floats, variance: float) -> Floats:
 
 def denoise(values: Floats, error: float) -> Floats:
     """Smooth as widely as the shape allows: shrink the details of a pyramid of means."""
+    if error > 1:  # the more bins, the deeper the worst run of fades in a few frames
+        error *= 1 + 0.06 * max(math.log2(values.size / 256), 0)
     pyramid = [values]
     while pyramid[-1].size > 4:
         pyramid.append(_halve(pyramid[-1]))

@@ -268,7 +268,7 @@ class Tail:
         variance = min(float(terms @ covariance @ terms), 4.0)
         x = _solve(fit, self.alarm_rate * math.exp(-variance / 2))
         self.threshold, self.fitted = height(x), True
-        self.spacing = height(x + _beyond(fit, x)[1]) - self.threshold
+        self.spacing = max(height(x + _beyond(fit, x)[1]) - self.threshold, 1e-6)
         self.cut_height = height(_solve(fit, _CUT_RATE))
         self.expected_peaks = max(rate_above[0] - rate_above[last - first], 0.1)
         if not 0.7 < self.expected_peaks / self._top_k() < 1.4:

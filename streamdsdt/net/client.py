@@ -41,7 +41,8 @@ class Sender(_Client):
     """Sends self-describing frames. It binds, as the service connects by default.
 
     With `push=False` it feeds `--sub` and never waits: what nobody takes is lost. With
-    `push=True` it feeds `--pull`, and `send` waits while the service is away or behind.
+    `push=True` it feeds `--pull`, and `send` waits while the service is away or behind, or
+    raises TimeoutError after `timeout` seconds.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class Sender(_Client):
         *,
         scale: Scale | None = None,
         push: bool = False,
+        timeout: float | None = None,
         bind: bool = True,
         secret_key: KeyPath | None = None,
         server_key: KeyPath | None = None,
@@ -65,6 +67,7 @@ class Sender(_Client):
         self.seq = 0
         security = client_security(secret_key, allowed_clients)
         self._link = Link(zmq.PUSH if push else zmq.XPUB, address, bind, security, server_key)
+        self._link.socket.sndtimeo = -1 if timeout is None else int(1000 * timeout)
 
     def wait_for_receiver(self, timeout: float = 10.0) -> bool:
         """Wait until a service has joined, so that the first frames are not lost."""
@@ -98,7 +101,12 @@ class Sender(_Client):
             None if step_hz is None else float(step_hz),
         )
         payload = np.ascontiguousarray(values, np.dtype(dtype).newbyteorder("<"))
-        self._link.socket.send_multipart([self._name, msgspec.json.encode(header), payload.data])
+        try:
+            self._link.socket.send_multipart(
+                [self._name, msgspec.json.encode(header), payload.data]
+            )
+        except zmq.Again:
+            raise TimeoutError(f"no service takes frames at {self.address}") from None
         self.seq += len(values)
 
 
