@@ -101,9 +101,7 @@ def main():
         print_table(
             ["change", "frames 0-99", "100-199", "200-299", "300-599"], pool.map(recovery, CHANGES)
         )
-        print(
-            f"A 15 dB carrier is found in {found.result():.1%} of the last {BLOCK} of {frames:,} frames."
-        )
+        print(f"A 15 dB carrier is in {found.result():.1%} of the last {BLOCK} of {frames:,}.")
 
 
 if __name__ == "__main__":

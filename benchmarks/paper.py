@@ -26,7 +26,7 @@ def extremes(size):
 
 
 def risk(noise, step, ceiling, dither):
-    """The share of wrong orders, with three separated signals and the floor far down in the noise."""
+    """The share of wrong orders, with three separated signals and a floor deep in the noise."""
     rows = np.hstack([noise, RNG.normal([30, 45, 60], size=(TRIALS, 3))])
     orders = [
         estimate_order(row, floor=-step, step=step, ceiling=ceiling, dither=dither, rng=RNG)

@@ -112,7 +112,7 @@ def main():
         "peak memory in each fifth, MiB": ", ".join(
             f"{part.max() / 2**20:.0f}" for part in np.array_split(memory, 5)
         ),
-        "/healthz, median and worst": f"{1e3 * np.median(delays):.0f} ms, {1e3 * delays.max():.0f} ms",
+        "/healthz, median and worst, ms": f"{1e3 * np.median(delays):.0f}, {1e3 * max(delays):.0f}",
     }
     print_table(["soak", "measured"], rows.items())
     assert counts["received"] == handled

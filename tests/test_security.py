@@ -34,7 +34,9 @@ def test_a_wrong_key_or_none_gets_nothing_in_or_out(serve, config_file, keys, so
     config = f"""
         source = [{{type = "{source}", address = "{inlet}", bind = true}}]
         sink = [{{type = "{sink}", address = "{outlet}"}}]
-        security = {{secret_key = "{keys}/service.key_secret", allowed_clients = ["{keys}/friend.key"]}}
+        [security]
+        secret_key = "{keys}/service.key_secret"
+        allowed_clients = ["{keys}/friend.key"]
     """
     service = serve(config_file(config))
     clients = {"nobody": {}} | {

@@ -115,7 +115,10 @@ def test_oversized_messages_are_refused_and_the_stream_goes_on(serve, sockets, c
 @pytest.mark.parametrize("overload", ["drop", "block"])
 def test_under_a_flood_accounts_add_up_and_a_quiet_sensor_is_served(serve, config_file, overload):
     inlet = endpoint()
-    config = f"[[source]]\ntype='pull'\naddress='{inlet}'\nbind=true\noverload='{overload}'\n[service]\nqueue_bytes=600000"
+    config = f"""
+        source = [{{type = "pull", address = "{inlet}", bind = true, overload = "{overload}"}}]
+        service = {{queue_bytes = 600000}}
+    """
     service = serve(config_file(config), "--quiet")
     with (
         Sender(inlet, "flood", push=True, bind=False) as flood,

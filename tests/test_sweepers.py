@@ -114,7 +114,8 @@ def test_hackrf_sweep(saved, binary, skipped):
         )
     else:
         content = [
-            f"2025-01-02, 03:04:05.{n // 6:06}, {low}, {low + 5_000_000}, 312500.00, 64, {', '.join(map(str, cells))}\n"
+            f"2025-01-02, 03:04:05.{n // 6:06}, {low}, {low + 5_000_000}, 312500.00, 64, "
+            f"{', '.join(map(str, cells))}\n"
             for n, (low, cells) in enumerate(hops)
         ]
     blocks = read(saved(content))
