@@ -6,10 +6,13 @@ import hashlib
 import io
 import logging
 import multiprocessing
+import os
+import signal
 import threading
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -163,10 +166,22 @@ def run_job(job: Job, out: Path, config: Config) -> Outcome:
     return outcome
 
 
+def _follow_parent() -> None:
+    """End this worker when the command that started it ends, however it does."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C reaches all; only the parent speaks
+    threading.Thread(target=wait, daemon=True).start()
+
+
 @contextmanager
 def _executor(scheduler: str | None, workers: int) -> Iterator[Executor]:
     if scheduler is None:
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
         try:
             yield pool
         finally:
@@ -186,6 +201,28 @@ def _executor(scheduler: str | None, workers: int) -> Iterator[Executor]:
         yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
 
 
+def _run_jobs(
+    jobs: list[Job], out: Path, config: Config, scheduler: str | None, workers: int
+) -> Iterator[Outcome]:
+    if not jobs:
+        return
+    orphans = []
+    with _executor(scheduler, min(workers, len(jobs))) as executor:
+        futures = {executor.submit(run_job, job, out, config): job for job in jobs}
+        for future in as_completed(futures):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                if isinstance(error, BrokenProcessPool) and len(jobs) > 1:
+                    orphans.append(futures[future])
+                    continue
+                outcome = Outcome(futures[future].name, "failed", message=repr(error))
+            yield outcome
+    # A dead process breaks the whole pool. Halving finds a file that kills it every time.
+    for half in (orphans[::2], orphans[1::2]):
+        yield from _run_jobs(half, out, config, scheduler, workers)
+
+
 def run_batch(
     jobs: list[Job], out: Path, config: Config, scheduler: str | None, workers: int
 ) -> Iterator[Outcome]:
@@ -197,18 +234,9 @@ def run_batch(
     # The longest go first, so that none is left to run alone at the end.
     waiting = [job for job in jobs if job.name not in outcomes]
     waiting.sort(key=lambda job: -job.path.stat().st_size if job.path.exists() else 0)
-    if waiting:
-        with _executor(scheduler, min(workers, len(waiting))) as executor:
-            futures = {executor.submit(run_job, job, out, config): job for job in waiting}
-            for future in as_completed(futures):
-                name = futures[future].name
-                try:
-                    outcomes[name] = future.result()
-                except Exception as error:  # a lost worker must cost no more than its own file
-                    outcomes[name] = Outcome(
-                        name, "failed", message=f"{type(error).__name__}: {error}"
-                    )
-                yield outcomes[name]
+    for outcome in _run_jobs(waiting, out, config, scheduler, workers):
+        outcomes[outcome.name] = outcome
+        yield outcome
     for job in waiting:
         for partial in (out / job.name).parent.glob(
             f".{glob.escape(job.path.name)}.*{PARTIAL_SUFFIX}"

@@ -7,11 +7,11 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from streamdsdt import plugins
-from streamdsdt.complaints import Complaints
 from streamdsdt.config import Config, SinkSettings
 from streamdsdt.emitters import Emitters
 from streamdsdt.errors import SettingsError
@@ -45,6 +45,25 @@ def _check_target(config: Config, target: str) -> Path:
     return path
 
 
+class _EventFile:
+    """An event file as a sink, so that it can go behind a spool like any other."""
+
+    can_stall = True
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+        self._decode = msgspec.json.Decoder(Event).decode
+
+    def write(self, messages: deque[Message]) -> None:
+        while messages:
+            # Taken off first: after a failure it waits in the file's own buffer.
+            if (event := self._decode(messages.popleft().body)).state == "end":
+                self._file.write(event)
+
+    def close(self) -> None:
+        self._file.close()
+
+
 class Outputs(Observer):
     """A pipeline with all its outputs attached. A `live` one never waits for any of them."""
 
@@ -74,10 +93,10 @@ class Outputs(Observer):
         output, observers = self._config.output, self.pipeline.observers
         for settings in self._config.sink:
             self._open_sink(settings)
-        if self._event_sinks:
-            self._listeners.append(self._publish_event)
         if output.events:
             self._open_event_file(_check_target(self._config, output.events))
+        if self._event_sinks:
+            self._listeners.append(self._publish_event)
         if summarise or output.report:
             observers.append(self.emitters)
             self._listeners.append(self.emitters.add)
@@ -145,11 +164,7 @@ class Outputs(Observer):
                 else settings.wait_seconds
             )
             self._awaited.append((joined, wait))
-        if self._live and sink.can_stall:
-            name = "standard output" if address == "-" else address
-            sink = Spool(sink, name, self._config.service.queue_bytes)
-            self.spools.append(sink)
-        self._closers.callback(sink.close)
+        sink = self._adopt(sink, "standard output" if address == "-" else address)
         self._sinks.append(sink)
         if settings.events or (settings.events is None and self._live and settings.type == "pub"):
             self._event_sinks.append(sink)
@@ -161,18 +176,13 @@ class Outputs(Observer):
 
     def _open_event_file(self, path: Path) -> None:
         opener = plugins.load("event_files", path.suffix[1:].lower(), "the ending of --events")
-        file = opener(path, self._config, self._live)
-        complaints = Complaints(_log, burst=1)
-
-        def guarded(action: Callable[..., None], *event: Event) -> None:
-            try:
-                action(*event)
-            except OSError as error:
-                if not self._live:
-                    raise
-                complaints.warn(f"cannot write events to {path}: {error.strerror}")
-
-        self._closers.callback(guarded, file.close)
-        self._listeners.append(
-            lambda _, event: guarded(file.write, event) if event.state == "end" else None
+        self._event_sinks.append(
+            self._adopt(_EventFile(opener(path, self._config, self._live)), str(path))
         )
+
+    def _adopt(self, sink: Sink, name: str) -> Sink:
+        if self._live and sink.can_stall:
+            sink = Spool(sink, name, self._config.service.queue_bytes)
+            self.spools.append(sink)
+        self._closers.callback(sink.close)
+        return sink

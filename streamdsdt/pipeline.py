@@ -105,7 +105,7 @@ class Pipeline:
         if not estimates:
             return []
         counts, name = sensor.counts, sensor.name
-        frame, seq = sensor.next_frame, counts.estimated
+        frame, seq = sensor.next_frame, sensor.next_seq
         times = [None] * len(estimates) if block.times is None else block.times
         results = [
             Result(
@@ -135,6 +135,7 @@ class Pipeline:
                         hz[each.high_bin],
                     )
         sensor.next_frame += len(results)
+        sensor.next_seq += len(results)
         sensor.latest = results[-1]
         counts.estimated += len(results)
         counts.cells_left_out += sum([estimate.left_out for estimate in estimates])

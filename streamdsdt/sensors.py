@@ -65,6 +65,7 @@ class Sensor:
     name: str
     last_seen: float
     next_frame: int = 0
+    next_seq: int = 0
     counts: Counts = field(default_factory=Counts)
     tunings: dict[object, Tuning] = field(default_factory=dict)
     latest: Result | None = None
@@ -115,6 +116,9 @@ class Sensors:
         self._keeper = keeper
         self._complaints = Complaints(logging.getLogger(__name__))
         self._bins = 0
+        self._last_numbers: dict[
+            str, tuple[int, int]
+        ] = {}  # of retired sensors, should they return
         self.by_name: dict[str, Sensor] = {}
         self.others = Counts()  # of retired sensors, and of frames that belong to none
         self.retired: list[Tuning] = []  # for the pipeline to collect
@@ -127,7 +131,8 @@ class Sensors:
             if len(self.by_name) >= self._config.service.max_sensors:
                 raise InputError(f"no room for the sensor {name!r}; raise service.max_sensors")
             first = self._keeper.next_frame(name) if self._keeper else 0
-            sensor = self.by_name[name] = Sensor(name, 0.0, first)
+            numbers = self._last_numbers.pop(name, (first, 0))
+            sensor = self.by_name[name] = Sensor(name, 0.0, *numbers)
         sensor.last_seen = time.monotonic()
         return sensor
 
@@ -148,6 +153,9 @@ class Sensors:
                     self._retire(sensor, key)
             if sensor.last_seen < before and sensor.counts.queued <= 0:
                 self.others.add(self.by_name.pop(sensor.name).counts)
+                self._last_numbers[sensor.name] = sensor.next_frame, sensor.next_seq
+                if len(self._last_numbers) > 16 * self._config.service.max_sensors:
+                    del self._last_numbers[next(iter(self._last_numbers))]
 
     def total(self) -> Counts:
         """The accounts of all sensors together."""
@@ -162,22 +170,25 @@ class Sensors:
         scale = settings.scale or block.scale or "power"
         ignore = _ignored_bins(settings, block)
         detector = Detector(scale, settings.false_alarm, settings.rule, settings.seed, ignore)
-        while (
-            len(sensor.tunings) >= limits.max_tunings or self._bins + bins > limits.max_total_bins
-        ):
-            if not sensor.tunings:
-                raise InputError(f"no room for {bins} more bins; raise service.max_total_bins")
-            self._complaints.warn(
-                f"{sensor.name!r} has more tunings than fit, so its oldest model retires; "
-                "raise service.max_tunings or service.max_total_bins"
+        if bins > limits.max_total_bins:
+            raise InputError(f"no room for a frame of {bins} bins; raise service.max_total_bins")
+        if len(sensor.tunings) >= limits.max_tunings:
+            self._make_room(sensor, "max_tunings")
+        while self._bins + bins > limits.max_total_bins:
+            largest = max(
+                self.by_name.values(), key=lambda s: sum(t.bins for t in s.tunings.values())
             )
-            self._retire(sensor, min(sensor.tunings, key=lambda key: sensor.tunings[key].last_used))
+            self._make_room(largest, "max_total_bins")
         key = f"{bins} {scale} {block.axis.digest if block.axis else 'no axis'} {block.setting}"
         tuning = Tuning(sensor.name, key, bins, block.axis, detector)
         if self._keeper:
             tuning.detector = self._keeper.recall(tuning) or detector
         self._bins += bins
         return tuning
+
+    def _make_room(self, sensor: Sensor, limit: str) -> None:
+        self._complaints.warn(f"the oldest model of {sensor.name!r} retires; raise service.{limit}")
+        self._retire(sensor, min(sensor.tunings, key=lambda key: sensor.tunings[key].last_used))
 
     def _retire(self, sensor: Sensor, key: object) -> None:
         tuning = sensor.tunings.pop(key)

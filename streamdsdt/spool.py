@@ -11,7 +11,7 @@ from streamdsdt.plugins import Message, Sink
 _OVERHEAD_BYTES = 150  # of the Python objects around a message
 _GATHER_SECONDS = 0.005
 _RETRY_SECONDS = 0.5
-_CLOSING_SECONDS = 3.0
+_STUCK_SECONDS = 3.0
 _log = logging.getLogger(__name__)
 
 
@@ -30,6 +30,8 @@ class Spool:
         self._in_hand: deque[Message] = deque()
         # Each is written by one thread only, so their difference needs no lock.
         self._bytes_in = self._bytes_out = 0
+        self._progress: tuple[int, int] | None = None
+        self._progress_time = 0.0
         self._wake = threading.Event()
         self._closing = self._abandoned = False
         self._overflows, self._faults = Complaints(_log, burst=1), Complaints(_log, burst=1)
@@ -48,14 +50,22 @@ class Spool:
         if not self._wake.is_set():
             self._wake.set()
 
+    def is_behind(self) -> bool:
+        """Whether the queue is filling up although the sink still works."""
+        return 2 * (self._bytes_in - self._bytes_out) > self._most_bytes and self._is_moving()
+
+    def _is_moving(self) -> bool:
+        if (progress := (self._bytes_out, len(self._in_hand))) != self._progress:
+            self._progress, self._progress_time = progress, time.monotonic()
+        return time.monotonic() - self._progress_time < _STUCK_SECONDS
+
     def close(self) -> None:
         """Give the sink a last chance, for as long as it makes progress."""
         self._closing = True
         self._wake.set()
-        progress = None
-        while self._thread.is_alive() and progress != (self._bytes_out, len(self._in_hand)):
-            progress = self._bytes_out, len(self._in_hand)
-            self._thread.join(_CLOSING_SECONDS)
+        self._progress = None
+        while self._thread.is_alive() and self._is_moving():
+            self._thread.join(0.1)
         self._abandoned = True
         self.dropped += len(self._in_hand) + sum(len(batch) for batch, _ in list(self._batches))
         if self.dropped:
@@ -79,7 +89,10 @@ class Spool:
                 self._deliver()
                 self._bytes_out += size
         finally:
-            self._sink.close()
+            try:
+                self._sink.close()
+            except OSError as error:
+                _log.warning("cannot finish %s: %s", self.name, error.strerror)
 
     def _deliver(self) -> None:
         while not self._abandoned:

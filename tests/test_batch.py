@@ -20,6 +20,11 @@ def archive(tmp_path):
     return tmp_path / "in"
 
 
+def writing(workers):
+    files = {each: psutil.Process(each.pid).open_files() for each in workers}
+    return [each for each in workers if any(".jsonl." in file.path for file in files[each])]
+
+
 def statuses(out):
     return {
         row["name"]: row["status"]
@@ -101,15 +106,7 @@ def test_a_dask_cluster_survives_the_death_of_a_worker(tmp_path, spawn):
         f"tcp://127.0.0.1:{port}",
         stdout=subprocess.PIPE,
     )
-
-    def writing():
-        return [
-            each
-            for each in workers
-            if any(".jsonl." in file.path for file in psutil.Process(each.pid).open_files())
-        ]
-
-    wait_for(writing)[0].kill()
+    wait_for(lambda: writing(workers))[0].kill()
     assert batch.wait(PATIENCE) == 0
     assert [each["frames"] for each in json_lines(batch.stdout.read())] == [40_000] * 4
     for n in range(4):
@@ -117,3 +114,13 @@ def test_a_dask_cluster_survives_the_death_of_a_worker(tmp_path, spawn):
             "replay", archive / f"{n}.npy", "--seed", 1
         ).stdout
     assert not list(out.glob(".*partial"))
+
+
+def test_the_death_of_a_local_worker_fails_no_file(tmp_path, spawn):
+    (archive := tmp_path / "in").mkdir()
+    for n in range(3):
+        np.save(archive / f"{n}.npy", noise(30_000, 64, seed=n))
+    batch = spawn(COMMAND, "batch", archive, "--out", tmp_path / "out", "--workers", 2)
+    wait_for(lambda: writing(psutil.Process(batch.pid).children()))[0].kill()
+    assert batch.wait(PATIENCE) == 0
+    assert list(statuses(tmp_path / "out").values()) == ["done"] * 3

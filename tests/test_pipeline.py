@@ -60,3 +60,11 @@ def test_tunings_are_capped():
         8,
         9,
     ]
+
+
+def test_a_frame_that_can_never_fit_costs_no_model():
+    capped = pipeline({"max_total_bins": 1000})
+    capped.process(Block(FRAMES))
+    with pytest.raises(InputError, match="max_total_bins"):
+        capped.process(Block(noise(1, 2000)))
+    assert capped.process(Block(FRAMES[0]))[0].ready

@@ -11,7 +11,7 @@ import pytest
 import zmq
 
 from streamdsdt import Detector, Sender, Subscriber
-from support import PATIENCE, endpoint, json_lines, noise, peaks, share, wait_for
+from support import COMMAND, PATIENCE, endpoint, json_lines, noise, peaks, run, share, wait_for
 
 FRAMES = noise(200, 256, tones=[77])
 
@@ -177,4 +177,43 @@ def test_idle_sensors_retire_and_return_with_their_model(serve, config_file, tmp
         wait_for(lambda: service.health().items() >= {"estimated": 200, "sensors": 0}.items())
         sender.send(FRAMES[0])
         wait_for(lambda: len(service.results()) == 201)
-    assert (service.results()[-1]["frame"], service.results()[-1]["ready"]) == (200, True)
+    assert service.results()[-1].items() >= {"frame": 200, "seq": 200, "ready": True}.items()
+
+
+def test_stuck_logs_and_a_stuck_event_file_stop_nothing(spawn, tmp_path):
+    os.mkfifo(events := tmp_path / "events.jsonl")
+    unread = os.open(events, os.O_RDONLY | os.O_NONBLOCK)
+    outlet, inlet = os.pipe()
+    os.write(inlet, bytes(65536))  # fills it
+    flags = (
+        "--pull",
+        address := endpoint(),
+        "--events",
+        events,
+        "--confirm",
+        1,
+        "--false-alarm",
+        0.9,
+    )
+    with (tmp_path / "out").open("wb") as out, Sender(address, push=True) as sender:
+        service = spawn(COMMAND, "serve", *flags, stdout=out, stderr=inlet)
+        sender.send(noise(3000, 256))
+        wait_for(lambda: (tmp_path / "out").read_bytes().count(b"\n") == 3000)
+    service.terminate()
+    assert service.wait(PATIENCE) == 0
+    for descriptor in (unread, outlet, inlet):
+        os.close(descriptor)
+
+
+def test_a_file_waits_for_a_slow_reader(spawn, config_file, tmp_path):
+    np.save(tmp_path / "a.npy", noise(4000, 64))
+    config = config_file("[service]\nqueue_bytes=200000")
+    service = spawn(COMMAND, "serve", config, "--input", tmp_path / "a.npy", stdout=subprocess.PIPE)
+    lines = [time.sleep(0.0005) or line for line in service.stdout]
+    assert [each["seq"] for each in json_lines(b"".join(lines))] == list(range(4000))
+
+
+def test_a_file_without_a_usable_frame_is_an_error(tmp_path):
+    np.save(tmp_path / "a.npy", FRAMES)
+    done = run("serve", "--input", tmp_path / "a.npy", "--band", "900:999", check=False)
+    assert (done.returncode, "error: the band 900:999" in done.stderr) == (2, True)

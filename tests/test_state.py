@@ -116,3 +116,14 @@ def test_fifty_kills_never_leave_unusable_state(serve, config_file, tmp_path):
         done.set()
         sending.join()
     assert not list(state.glob("*.damaged"))
+
+
+def test_axes_that_never_repeat_do_not_fill_the_disk(serve, config_file, tmp_path):
+    config = config_file("[service]\nmax_tunings=2")
+    service = serve(config, "--pull", inlet := endpoint(), "--state", tmp_path / "state")
+    with Sender(inlet, push=True) as sender:
+        for n in range(30):
+            sender.send(FRAMES[n], start_hz=n, step_hz=1)
+        wait_for(lambda: len(service.results()) == 30)
+    service.stop()
+    assert len(list(tmp_path.glob("state/*.checkpoint"))) == 4

@@ -1,15 +1,16 @@
 """The `file` sink: JSON Lines, appended to a file or written to standard output."""
 
 import os
+import stat
 from collections import deque
 from contextlib import suppress
-from itertools import islice
 
 from streamdsdt.config import Config, SinkSettings
 from streamdsdt.errors import SettingsError
 from streamdsdt.plugins import Message
 
-_LINES_A_WRITE = 512
+_FILE_BYTES = 2**18
+_PIPE_BYTES = 4096  # a pipe takes this much whole or not at all, and a slow reader shows progress
 
 
 class JsonLinesSink:
@@ -25,6 +26,8 @@ class JsonLinesSink:
             self._file = os.open(settings.address, flags, 0o666) if self._owned else 1
         except OSError as error:
             raise SettingsError(f"cannot write {settings.address}: {error.strerror}") from None
+        is_pipe = stat.S_ISFIFO(os.fstat(self._file).st_mode)
+        self._most_bytes = _PIPE_BYTES if live and is_pipe else _FILE_BYTES
         if self._owned and os.path.isfile(settings.address):
             # A line that a crash cut short must not spoil the next one.
             with suppress(OSError), open(settings.address, "rb") as file:
@@ -37,7 +40,11 @@ class JsonLinesSink:
             if self._unwritten:
                 self._unwritten = self._unwritten[os.write(self._file, self._unwritten) :]
                 continue
-            lines = [message.body for message in islice(messages, _LINES_A_WRITE)]
+            lines, size = list[bytes](), 0
+            for message in messages:
+                if (size := size + len(message.body) + 1) > self._most_bytes and lines:
+                    break
+                lines.append(message.body)
             data = b"\n".join([*lines, b""])
             self._unwritten = data[os.write(self._file, data) :]
             for _ in lines:

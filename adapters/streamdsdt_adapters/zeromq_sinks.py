@@ -1,6 +1,7 @@
 """The `pub` and `push` sinks."""
 
 import logging
+import time
 from collections import deque
 
 import zmq
@@ -39,7 +40,10 @@ class _ZeroMQSink:
 
     def close(self) -> None:
         """Close, giving slow receivers a moment."""
-        self._link.close(2 if self._live else _PATIENCE_SECONDS)
+        patience, start = 2 if self._live else _PATIENCE_SECONDS, time.monotonic()
+        self._link.close(patience)
+        if time.monotonic() - start >= patience:
+            _log.warning("a slow receiver at %s has missed the last results", self.address)
 
 
 class PubSink(_ZeroMQSink):
@@ -86,6 +90,7 @@ class PushSink(_ZeroMQSink):
     def _prepare(self, socket: Socket) -> None:
         super()._prepare(socket)
         socket.sndtimeo = 1000 if self._live else -1
+        socket.sndhwm = 64  # what waits here can no longer be counted or saved
         socket.immediate = 1  # nothing is handed to a peer that is not there
 
     def write(self, messages: deque[Message]) -> None:

@@ -1,6 +1,7 @@
 """The `sub` and `pull` sources."""
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import suppress
@@ -19,8 +20,9 @@ from streamdsdt_adapters.gnuradio_tags import has_header
 
 _HELD_MESSAGES = 128  # in libzmq, for each peer; the service's own queue is the large one
 _CHECK_SECONDS = 0.5
-_FINISH_SECONDS = 2.0
+_FINISH_SECONDS = 5.0
 _BATCH_BYTES = 2**20
+_log = logging.getLogger(__name__)
 _NOBLOCK = int(zmq.NOBLOCK)
 
 
@@ -32,6 +34,7 @@ class ZeroMQSource:
         self._settings = settings
         self._most_bytes = config.service.max_message_bytes
         self._most_sensors = 2 * config.service.max_sensors
+        self._held, self._queue_bytes = _HELD_MESSAGES, config.service.queue_bytes
         self._frame_bytes = 4 * (settings.bins or 0)
         self._bare: dict[str, BareStream] = {}
         self._next_seq: dict[str, int] = {}
@@ -97,6 +100,9 @@ class ZeroMQSource:
                         yield Rejection(f"hung up on {self.address}: a huge message or a wrong key")
                     continue
                 await self._readable.wait()
+            _log.warning(
+                "%s was still sending at the stop; what was in flight is lost", self.address
+            )
         finally:
             timer.cancel()
             loop.remove_reader(descriptor)
@@ -117,6 +123,12 @@ class ZeroMQSource:
                     part = receive(_NOBLOCK, False)
                     parts.append(part.bytes)
                 messages.append(parts)
+                if len(parts[-1]) * self._held > self._queue_bytes and self._held > 2:
+                    # libzmq counts messages, so large ones need a lower count. It must never
+                    # be raised again: a blocked peer would not be woken.
+                    self._held = self._link.socket.rcvhwm = max(
+                        self._queue_bytes // len(parts[-1]), 2
+                    )
                 size += len(parts[-1]) + _BATCH_BYTES // 256
         except zmq.Again:
             return messages, True

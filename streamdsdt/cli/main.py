@@ -1,15 +1,14 @@
 """The commands, and the one place where errors become a line and an exit status."""
 
-import logging
 import os
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from streamdsdt.cli import options as flag
+from streamdsdt.cli.log import say, start_logging
 from streamdsdt.cli.options import build_config
 from streamdsdt.cli.process import tune
 from streamdsdt.errors import SettingsError, StreamdsdtError
@@ -200,35 +199,17 @@ def keys(
     typer.echo(f"{public}: give this to the other side\n{secret}: keep this to yourself")
 
 
-class _StandardError(logging.Handler):
-    """Looks up the stream at each line, because a live view on the terminal replaces it."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        kind = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
-        _say(kind + record.getMessage())
-
-
-def _say(message: str) -> None:
-    # A file's name or content must not be able to start a new line or steer the terminal.
-    line = "".join(each if each.isprintable() else " " for each in message)
-    with suppress(OSError):
-        sys.stderr.write(f"streamdsdt: {line}\n")
-        sys.stderr.flush()
-
-
 def main() -> None:
     """Run the command line."""
-    for package in ("streamdsdt", "streamdsdt_adapters"):
-        logging.getLogger(package).setLevel(logging.INFO)
-    logging.getLogger().addHandler(_StandardError())
+    start_logging()
     try:
         sys.exit(app(standalone_mode=False))
     except (KeyboardInterrupt, typer.Abort):
         sys.exit(130)
     except typer.TyperException as error:
-        _say(f"error: {error.format_message().rstrip('.')}; see --help")
+        say(f"error: {error.format_message().rstrip('.')}; see --help")
     except StreamdsdtError as error:
-        _say(f"error: {error}")
+        say(f"error: {error}")
     except OSError as error:
-        _say(f"error: {error.filename or 'cannot go on'}: {error.strerror or error}")
+        say(f"error: {error.filename or 'cannot go on'}: {error.strerror or error}")
     sys.exit(2)

@@ -1,12 +1,20 @@
 """The flags, and how they go over a config file."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
 import typer
 
-from streamdsdt.config import Config, DetectorSettings, OutputSettings, SourceSettings, load_config
+from streamdsdt.config import (
+    Config,
+    DetectorSettings,
+    OutputSettings,
+    SinkSettings,
+    SourceSettings,
+    load_config,
+)
 from streamdsdt.errors import SettingsError
 
 
@@ -94,3 +102,10 @@ def build_config(
         raise SettingsError(
             f"--{name.replace('_', '-')}: {problem.removeprefix(name).lstrip(': ')}"
         ) from None
+
+
+def add_standard_output(config: Config) -> None:
+    """Send JSON Lines to standard output, unless a person is reading it or they are unwanted."""
+    already = any(each.address == "-" for each in config.sink)
+    if not (sys.stdout.isatty() or config.output.quiet or already):
+        config.sink.append(SinkSettings(type="file", address="-"))

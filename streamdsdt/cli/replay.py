@@ -6,7 +6,8 @@ import threading
 from contextlib import suppress
 
 from streamdsdt import plugins
-from streamdsdt.config import Config, SinkSettings
+from streamdsdt.cli.options import add_standard_output
+from streamdsdt.config import Config
 from streamdsdt.outputs import Outputs
 from streamdsdt.replay import replay
 
@@ -17,8 +18,7 @@ def run(config: Config) -> None:
     """Replay the config's one source."""
     on_terminal = sys.stdout.isatty()
     for_people = on_terminal and not config.output.quiet
-    if not (on_terminal or config.output.quiet):
-        config.sink.append(SinkSettings(type="file", address="-"))
+    add_standard_output(config)
     source = plugins.open_source(config.source[0], config)
     outputs = Outputs(config, live=False, summarise=for_people)
     try:

@@ -6,20 +6,28 @@ import signal
 import sys
 from collections.abc import Callable
 
-from streamdsdt.config import Config, SinkSettings
+from streamdsdt.cli.log import never_waiting
+from streamdsdt.cli.options import add_standard_output
+from streamdsdt.config import Config
 from streamdsdt.service.service import Service
 
 
 def stop_on_signals(stop: Callable[[], None]) -> None:
-    """Call `stop` on SIGINT or SIGTERM."""
+    """Call `stop` on SIGINT or SIGTERM. The same signal again ends the process at once."""
+    loop = asyncio.get_running_loop()
+
+    def on_signal(number: int) -> None:
+        stop()
+        # Some supervisors send a signal twice in quick succession, and mean it once.
+        loop.call_later(0.5, signal.signal, number, signal.SIG_DFL)
+
     for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop)
+        loop.add_signal_handler(number, on_signal, number)
 
 
 async def _serve(config: Config) -> None:
     on_terminal = sys.stdout.isatty()
-    if not (on_terminal or config.output.quiet):
-        config.sink.append(SinkSettings(type="file", address="-"))
+    add_standard_output(config)
     service = Service(config)
     stop_on_signals(service.stop)
 
@@ -40,4 +48,5 @@ async def _serve(config: Config) -> None:
 
 def run(config: Config) -> None:
     """Serve until the sources end or a signal comes."""
-    asyncio.run(_serve(config))
+    with never_waiting():
+        asyncio.run(_serve(config))

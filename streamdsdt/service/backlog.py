@@ -14,6 +14,10 @@ _TURN_CELLS = 2**18  # about a millisecond of work
 _TURN_FRAMES = 128
 
 
+def _turn_frames(block: Block) -> int:
+    return min(max(_TURN_CELLS // max(block.values.shape[1], 1), 1), _TURN_FRAMES)
+
+
 def _size(block: Block) -> int:
     return block.values.nbytes + _OVERHEAD_BYTES
 
@@ -60,7 +64,11 @@ class Backlog:
 
     def put(self, lane: Lane, sensor: Sensor, block: Block, arrival: float) -> int:
         """Queue a block; return how many frames were dropped to make room."""
-        self._queue(lane, sensor).put(block, arrival)
+        queue, room = self._queue(lane, sensor), _turn_frames(block)
+        for start in range(0, len(block), room):
+            queue.put(block if len(block) <= room else block.part(start, start + room), arrival)
+        if not queue.waiting:
+            self._remove(queue)
         dropped = 0
         while lane.drops and lane.bytes > lane.most_bytes:
             # The sensor that floods pays.
@@ -73,8 +81,7 @@ class Backlog:
             longest.sensor.counts.dropped += frames
             dropped += frames
             if not longest.waiting:
-                del lane.queues[longest.sensor]
-                self._turns.remove(longest)
+                self._remove(longest)
         return dropped
 
     def take(self) -> tuple[Sensor, Block, float]:
@@ -82,12 +89,8 @@ class Backlog:
         queue = self._turns.popleft()
         self._last_lane = queue.lane
         block, arrival = queue.pop()
-        room = min(max(_TURN_CELLS // max(block.values.shape[1], 1), 1), _TURN_FRAMES)
-        if len(block) > room:
-            queue.put(block.part(room, len(block)), arrival, first=True)
-            block = block.part(0, room)
-        elif queue.waiting:
-            block = _join(block, queue, room)
+        if queue.waiting:
+            block = _join(block, queue, _turn_frames(block))
         if queue.waiting:
             self._turns.append(queue)
         else:
@@ -99,6 +102,10 @@ class Backlog:
     def put_back(self, sensor: Sensor, block: Block, arrival: float) -> None:
         """Return the unused end of what was last taken."""
         self._queue(self._last_lane, sensor).put(block, arrival, first=True)
+
+    def _remove(self, queue: _Queue) -> None:
+        del queue.lane.queues[queue.sensor]
+        self._turns.remove(queue)
 
     def _queue(self, lane: Lane, sensor: Sensor) -> _Queue:
         queue = lane.queues.get(sensor)

@@ -13,7 +13,7 @@ import numpy as np
 from streamdsdt import plugins
 from streamdsdt.complaints import Complaints
 from streamdsdt.config import Config
-from streamdsdt.core.detector import Detector
+from streamdsdt.core.detector import Detector, NegativeValuesError
 from streamdsdt.errors import InputError, SettingsError, StreamdsdtError
 from streamdsdt.frames import Block, Rejection
 from streamdsdt.outputs import Outputs
@@ -21,6 +21,7 @@ from streamdsdt.pipeline import Observer
 from streamdsdt.plugins import Source
 from streamdsdt.read_ahead import read_async
 from streamdsdt.results import Result
+from streamdsdt.sensors import Sensor
 from streamdsdt.service.backlog import Backlog, Lane
 from streamdsdt.service.state import StateFolder
 from streamdsdt.vitals import Vitals
@@ -56,6 +57,9 @@ class Service:
         self._work = asyncio.Event()
         self._stopping = asyncio.Event()
         self._state: StateFolder | None = None
+        self._last_refusal: StreamdsdtError | None = None
+        # Files can wait for a slow sink without anything being lost.
+        self._can_wait = not self._given and all(each.type == "file" for each in config.source)
         self._rejections, self._overloads = Complaints(_log), Complaints(_log, burst=1)
         if not (config.source or self._given):
             raise SettingsError(
@@ -70,7 +74,7 @@ class Service:
         """Serve. Raises the first error of a source once no source is left."""
         with ExitStack() as closers:
             if self.config.service.state:
-                self._state = StateFolder(Path(self.config.service.state))
+                self._state = StateFolder(Path(self.config.service.state), self.config.service)
                 closers.callback(self._state.close)
             self.outputs = Outputs(self.config, live=True, keeper=self._state)
             closers.callback(self.outputs.finish)
@@ -112,21 +116,24 @@ class Service:
                 finish = getattr(source, "finish", reader.cancel)
                 finish()
             await asyncio.wait([all_read, *others[:2]], return_when=asyncio.FIRST_COMPLETED)
-            while self._backlog and not worker.done():  # noqa: ASYNC110 - one turn each
-                await asyncio.sleep(0)
+            while self._backlog and not worker.done():  # noqa: ASYNC110
+                await asyncio.sleep(0.001)
             for task in others:
                 if task.done():
                     task.result()
             for outcome in all_read.result():
                 if isinstance(outcome, Exception):
                     raise outcome
+            in_vain = not (self._pipeline.sensors.total().estimated or self._stopping.is_set())
+            if self._last_refusal and in_vain:
+                raise self._last_refusal
         finally:
             for task in (*readers, *others):
                 task.cancel()
             await asyncio.gather(all_read, *others, return_exceptions=True)
 
     async def _read(self, source: Source, lane: Lane) -> None:
-        while self.outputs.awaits_subscriber():  # noqa: ASYNC110 - a socket to poll, not an event
+        while self.outputs.awaits_subscriber() and not self._stopping.is_set():  # noqa: ASYNC110
             await asyncio.sleep(0.02)
         items = source if isinstance(source, AsyncIterable) else read_async(source)
         busy_until = 0.0
@@ -177,20 +184,29 @@ class Service:
                 self._work.clear()
                 await self._work.wait()
                 continue
+            if self._can_wait and any(spool.is_behind() for spool in self.outputs.spools):
+                await asyncio.sleep(0.01)
+                continue
             sensor, block, arrival = self._backlog.take()
             results: list[Result] = []
             try:
                 self._pipeline.estimate(sensor, block, results)
             except StreamdsdtError as error:
-                # Only the first frame without a result is known to be bad.
-                bad = len(results)
-                sensor.counts.rejected += 1
-                self._rejections.warn(f"rejected a frame of {sensor.name!r}: {error}")
-                if bad + 1 < len(block):
-                    self._backlog.put_back(sensor, block.part(bad + 1, len(block)), arrival)
+                self._refuse(sensor, block.part(len(results), len(block)), arrival, error)
             self.vitals.note_latency(time.monotonic() - arrival, len(results))
             if self._backlog:
                 await asyncio.sleep(0)
+
+    def _refuse(self, sensor: Sensor, rest: Block, arrival: float, error: StreamdsdtError) -> None:
+        bad = len(rest)
+        if isinstance(error, NegativeValuesError):  # the fault of some frames, not of their tuning
+            sound = np.flatnonzero(~(rest.values[1:] < 0).any(axis=1))
+            if sound.size:
+                bad = 1 + int(sound[0])
+                self._backlog.put_back(sensor, rest.part(bad, len(rest)), arrival)
+        sensor.counts.rejected += bad
+        self._last_refusal = error
+        self._rejections.warn(f"rejected frames of {sensor.name!r}: {error}")
 
     async def _keep_house(self) -> None:
         settings, saved = self.config.service, time.monotonic()

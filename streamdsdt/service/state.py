@@ -12,6 +12,7 @@ import filelock
 from streamdsdt.atomic import PARTIAL_SUFFIX
 from streamdsdt.checkpoint import read_checkpoint, write_checkpoint
 from streamdsdt.complaints import Complaints
+from streamdsdt.config import ServiceSettings
 from streamdsdt.core.detector import Detector
 from streamdsdt.core.snapshot import Snapshot
 from streamdsdt.errors import DamagedStateError, StateError
@@ -24,8 +25,10 @@ _MOST_PENDING = 4096
 class StateFolder:
     """Keeps detectors. Copies are taken in the caller's thread and written in another."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, limits: ServiceSettings) -> None:
         self._folder = folder
+        self._limits = limits
+        self._files: dict[str, dict[Path, None]] = {}  # by sensor; both oldest first
         self._lock = filelock.FileLock(folder / "lock", thread_local=False)
         self._next_frames: dict[str, int] = {}
         self._pending: dict[Path, tuple[Snapshot, dict[str, Any]]] = {}
@@ -45,7 +48,7 @@ class StateFolder:
         try:
             for partial in folder.glob(f".*.checkpoint.*{PARTIAL_SUFFIX}"):
                 partial.unlink()
-            for path in folder.glob("*.checkpoint"):
+            for path in sorted(folder.glob("*.checkpoint"), key=lambda path: path.stat().st_mtime):
                 self._read(path)
         except BaseException:
             self.close()
@@ -81,11 +84,32 @@ class StateFolder:
         with self._guard:
             self._pending[path] = tuning.detector.snapshot(), stream
         self._writer.submit(self._write, path)
+        self._note(sensor.name, path)
+        self._prune(sensor.name)
 
     def close(self) -> None:
         """Finish writing, and free the folder."""
         self._writer.shutdown()
         self._lock.release()
+
+    def _note(self, sensor: str, path: Path) -> None:
+        files = self._files[sensor] = self._files.pop(sensor, {})
+        files[path] = files.pop(path, None)
+
+    def _prune(self, sensor: str) -> None:
+        """Names or axes that never repeat would fill the disk."""
+        stale = list(self._files[sensor])[: -2 * self._limits.max_tunings]
+        for path in stale:
+            del self._files[sensor][path]
+        if len(self._files) > 4 * self._limits.max_sensors:
+            oldest = next(iter(self._files))
+            stale += self._files.pop(oldest)
+            self._next_frames.pop(oldest, None)
+        for path in stale:
+            self._complaints.warn(
+                f"{self._folder} is at its limit, so an old checkpoint is deleted"
+            )
+            self._writer.submit(path.unlink, missing_ok=True)
 
     def _path(self, tuning: Tuning) -> Path:
         # A digest, so that no name can choose a path.
@@ -102,6 +126,7 @@ class StateFolder:
         if "sensor" in stream:
             name = stream["sensor"]
             self._next_frames[name] = max(self.next_frame(name), stream["next_frame"])
+            self._note(name, path)
         return detector
 
     def _write(self, path: Path) -> None:
