@@ -64,6 +64,7 @@ class SourceSettings(_Section):
     overlap: Annotated[float, Meta(ge=0, le=0.95)] = 0.0
     rate: float | str | None = None
     center: float | str | None = None
+    frequency_unit: Literal["Hz", "kHz", "MHz", "GHz"] | None = None
     channel: Annotated[int, Meta(ge=0)] | None = None
     iq: bool = False
     speed: Annotated[float, Meta(ge=1e-6)] | None = None
@@ -181,8 +182,9 @@ def _explain(complaint: str) -> str:
         elif close := difflib.get_close_matches(unknown[1], [*homes, *sections[Config]], 1):
             problem += f"; did you mean {close[0]!r}?"
     elif problem.startswith("Invalid enum value"):
-        kinds: dict[str, Any] = {"scale": Scale, "rule": Rule, "overload": Literal["block", "drop"]}
-        choices = ", ".join(get_args(kinds[where.rpartition(".")[2]]))
+        name = where.rpartition(".")[2]
+        kind = (DetectorSettings.__annotations__ | SourceSettings.__annotations__)[name]
+        choices = ", ".join(get_args(kind) if name == "rule" else get_args(get_args(kind)[0]))
         problem = f"{problem.removeprefix('Invalid enum value ')} is not one of {choices}"
     elif where in ("source", "sink") and "Expected `array`" in problem:
         problem = f"write [[{where}]], with two brackets, as there can be several"

@@ -69,7 +69,7 @@ class _Tracker:
     def __init__(self, owner: "EventFinder", tuning: Tuning) -> None:
         self.owner, self.tuning = owner, tuning
         self.tracks: list[_Track] = []
-        self.clock = 0
+        self.clock = self.frames = 0
 
     def step(self, components: list[Component], moment: _Moment) -> None:
         self.clock = clock = self.clock + 1
@@ -199,6 +199,7 @@ class EventFinder(Observer):
         if tracker is None:
             tracker = self._trackers[tuning] = _Tracker(self, tuning)
         samples = block.samples
+        tracker.frames += len(results)
         for n, result in enumerate(results):
             if not (result.order or tracker.tracks):
                 continue
@@ -210,6 +211,10 @@ class EventFinder(Observer):
     def retire(self, tuning: Tuning) -> None:
         if tracker := self._trackers.pop(tuning, None):
             for track in tracker.tracks:
+                # A recording too short to confirm anything, such as one trace, is believed.
+                if track.id is None and track.hits == tracker.frames:
+                    track.id = next(self.ids)
+                    tracker.announce(track, "start")
                 tracker.announce(track, "end")
 
     def close(self) -> None:

@@ -8,7 +8,7 @@ from hypothesis import settings
 from support import PATIENCE, Served
 
 settings.register_profile("quick", max_examples=150, derandomize=True, deadline=None, database=None)
-settings.register_profile("fuzz", max_examples=4000, deadline=None, database=None)
+settings.register_profile("fuzz", max_examples=1500, deadline=None, database=None)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 

@@ -99,3 +99,7 @@ def test_sigmf_annotations_validate_and_the_input_is_never_changed(recording, tm
         "replay", recording.with_suffix(".sigmf-data"), "--events", recording, check=False
     )
     assert (refused.returncode, recording.read_bytes()) == (2, before)
+
+
+def test_a_single_trace_has_events():
+    assert spans(events_of(noise(1, 512, tones=[99]))) == [(99, 0, 0)]

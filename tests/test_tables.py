@@ -48,10 +48,18 @@ TABLES = {
     "units in cells": (trace("{mhz} MHz,{level} dBm", ""), 1, True),
     "unit in preamble": (trace("{mhz},,{level}", "x-Unit,MHz\nValues,32\n"), 1, True),
     "numbered rows": (trace("{n},{hz:.0f},{level}", "No.,Freq,Ampl\n"), 1, True),
+    "among other columns": (
+        trace("7,{hz:.0f},1000,{level},{hz:.0f}", "Sweep,Freq,RBW,Level,Freq 2\n"),
+        1,
+        True,
+    ),
+    "unit from the start": (trace("{mhz},{level}", "Start Frequency: 433MHZ\n"), 1, True),
+    "numbered points": (trace("P_{n}={level},{mhz} MHz", "UNITS=dBm\n"), 1, True),
     "one column": (trace("{level}", ""), 1, False),
     "frames": (wide(""), 12, False),
     "frames under frequencies": (wide(HEADER + "\n"), 12, True),
     "frames with times": (wide(f"Date,Time,{HEADER}\n", "2024-03-25,10:00:{n:02},"), 12, True),
+    "frames with times and a 0": (wide(f"0,{HEADER}\n", "{n},"), 12, True),
     "frames with unix times": (wide("", "17000000{n:02},"), 12, False),
 }
 
@@ -117,3 +125,27 @@ def test_bad_and_cut_off_frames_are_named_and_left_out(table, caplog):
 def test_an_ambiguous_date_is_named_not_guessed(table, caplog):
     assert set(times(table(wide(f"Time,{HEADER}\n", "03/04/2024 10:00:{n:02},")))) == {None}
     assert "day/month or month/day" in caplog.text
+
+
+def test_a_cut_off_number_is_not_a_signal(table, caplog):
+    [block] = table(trace("{hz:.0f},{level:.2f}")[:-5])
+    assert np.array_equal(block.values[0], LEVELS[0, :-1])
+    assert "cut off" in caplog.text
+
+
+def test_a_doubtful_unit_is_warned_of_and_can_be_given(table, caplog):
+    table(trace("{mhz},{level}", ""))
+    assert "--frequency-unit" in caplog.text
+    assert table(trace("{mhz},{level}", ""), frequency_unit="MHz")[0].axis.hz == pytest.approx(HZ)
+
+
+def test_a_falling_axis(table):
+    [block] = table("Frequency,Level\n" + "\n".join(trace(top="").split()[::-1]))
+    assert np.array_equal(block.axis.hz, HZ[::-1])
+
+
+@pytest.mark.parametrize("channels", [2, 9])
+def test_columns_of_whole_numbers_are_channels(table, channels):
+    counts = np.random.default_rng(0).integers(400, 600, (300, channels))
+    blocks = table("\n".join(",".join(map(str, row)) for row in counts), rate=100, fft=64)
+    assert [block.values.shape for block in blocks] == [(4, 33)] * channels

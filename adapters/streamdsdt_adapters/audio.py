@@ -53,8 +53,6 @@ def _parts(reading: Reading) -> Iterator[Capture | NDArray[Any]]:
         is_iq = reading.settings.iq or (
             named_iq and audio.channels == 2 and reading.settings.channel is None
         )
-        if is_iq and audio.channels != 2:
-            raise InputError(f"--iq needs two channels, and it has {audio.channels}")
         if audio.channels == 2:
             stream.say(
                 "its channels are taken as I and Q" if is_iq else "give --iq if it holds I and Q"
@@ -65,7 +63,7 @@ def _parts(reading: Reading) -> Iterator[Capture | NDArray[Any]]:
             while len(chunk := audio.read(2**11 if live else 2**13, "float32", always_2d=True)):
                 done += len(chunk)
                 stream.seek((stream.size or 0) * done // max(audio.frames, done))
-                yield chunk.view(np.complex64) if is_iq else chunk
+                yield chunk.view(np.complex64) if is_iq and audio.channels == 2 else chunk
         except soundfile.LibsndfileError as error:
             stream.warn(f"it is cut off or damaged after {done} samples: {error.error_string}")
 

@@ -66,9 +66,11 @@ class Dialect:
             elif other in cell:
                 return None
         try:
-            return None if "_" in cell else Number(float(cell.replace(",", ".")))
+            return Number(float(cell.replace(",", ".").replace("_", "?")))
         except ValueError:
             pass
+        if point := re.fullmatch(r"[A-Za-z]+_\d+=(.+)", cell):  # Anritsu numbers its points
+            return self.number(point[1])
         if _NOT_FINITE.fullmatch(cell):
             return Number(math.nan)
         if (match := _WITH_UNIT.fullmatch(cell)) and (bare := self.number(match[1])):
@@ -89,7 +91,7 @@ class Dialect:
 def find_dialect(lines: list[str]) -> Dialect:
     """The dialect in which the lines make the most sense as rows of numbers."""
     lines = [line[:2000] for line in lines if line.strip()]
-    lines = lines[:: max(len(lines) // 60, 1)]
+    lines = lines[:: max(len(lines) // (100 if sum(map(len, lines[:100])) < 8000 else 30), 1)]
     candidates = [
         Dialect(mark, decimal) for mark in (";", "\t", ",", "|", None) for decimal in ".,"
     ]
@@ -108,11 +110,15 @@ def find_dialect(lines: list[str]) -> Dialect:
 
     scores = [sense(dialect) for dialect in candidates]
     best = candidates[scores.index(max(scores))]
-    if best.delimiter != "," and best.decimal == ",":
-        # Without another delimiter, "100,5" is one number, or a frequency and a whole-number level.
-        pairs = [Dialect(",", ".").split(line) for line in lines if best.number(line.strip())]
-        firsts = [int(pair[0]) for pair in pairs if len(pair) == 2 and pair[0].isdecimal()]
-        if len(firsts) > max(len(lines) // 2, 7) and firsts == sorted(set(firsts)):
+    if best.delimiter != ",":
+        # Without another delimiter, "100,5" is one number or two. Only fractions start with 0.
+        pairs = [line.strip().split(",") for line in lines if best.number(line.strip())]
+        pairs = [pair for pair in pairs if len(pair) == 2]
+        long = [pair[1] for pair in pairs if len(pair[1]) > 1]
+        firsts = [int(pair[0]) for pair in pairs if pair[0].isdecimal()]
+        rising = len(firsts) == len(pairs) and firsts == sorted(set(firsts))
+        whole = len(long) > 50 and all(each.isdecimal() and each[0] != "0" for each in long)
+        if len(pairs) > max(len(lines) // 2, 7) and (rising or whole):
             return Dialect(",", ".")
     return best
 
@@ -125,7 +131,7 @@ def unit_of(cell: str) -> str:
 
 def hz_factor(text: str) -> float | None:
     """The factor of the first unit of frequency in a text."""
-    match = re.search(r"(?<![a-z/])([kmg]?)hz\b", text, re.I)
+    match = re.search(r"(?:(?<![a-z/])|(?-i:(?=[MG]Hz|kHz)))([kmg]?)hz\b", text, re.I)
     return hz_per(match[1]) if match else None
 
 

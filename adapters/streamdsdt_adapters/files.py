@@ -64,6 +64,9 @@ class FileSource:
             if not described:
                 stream.say(f"read as {name}: {_describe(block, self._scale)}")
                 described = True
+                settings = self._settings
+                if block.samples is None and (settings.fft or settings.average > 1 or settings.iq):
+                    stream.warn("it holds spectra already, so --fft, --average and --iq do nothing")
             yield block
             stream.release_notes()
         if not described:

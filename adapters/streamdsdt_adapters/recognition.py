@@ -16,9 +16,9 @@ _SIGNATURES = {
     b"OggS": "audio",
 }
 ALIASES = {
+    "csv": None,  # says too little: sweepers write it too
     **dict.fromkeys(("wav", "flac"), "audio"),
     **dict.fromkeys(("rx_power", "hackrf_sweep", "soapy_power"), "rtl_power"),
-    **dict.fromkeys(("csv", "tsv"), "table"),
     **dict.fromkeys(("float32", "raw"), "f32"),
 }
 _ENDINGS = {

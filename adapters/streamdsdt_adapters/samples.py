@@ -123,6 +123,10 @@ def spectra_of(reading: Reading, parts: Iterable[Capture | NDArray[Any]]) -> Ite
         part = part.reshape(len(part), -1) if part.size else part.reshape(0, 1)
         if not part.size:
             continue
+        if settings.iq and part.dtype.kind != "c":
+            if part.shape[1] != 2:
+                raise InputError(f"--iq needs two channels, and it has {part.shape[1]}")
+            part = part[:, :1] + 1j * part[:, 1:]
         if not channels:
             channels = _open_channels(reading, part.shape[1], capture)
         samples += len(part)

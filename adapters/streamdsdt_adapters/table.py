@@ -1,6 +1,7 @@
 """Tables of numbers in text: a frame to a row, a trace under a preamble, or one column."""
 
 import math
+import time
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any
@@ -21,6 +22,8 @@ from streamdsdt_adapters.table_layout import Layout, find_layout
 from streamdsdt_adapters.text import BadRows, Lines, read_lines
 
 _HEAD_LINES = 2000
+_HEAD_SECONDS = 1.0  # that a slow pipe is listened to
+_ASSUMED_HZ = "it names no unit of frequency, so Hz is assumed; --frequency-unit changes that"
 _HEAD_CHARACTERS = 2**22
 _Rows = tuple[NDArray[np.float64], list[str]]  # numbers, and the date and time of each row
 
@@ -40,6 +43,9 @@ class _Body:
         unended = False
         for batch in batches:
             unended = batch.unended
+            if unended and self._ends_in_mid_number(batch.lines[-1]):
+                self.bad_rows.report(batch.first_number + len(batch.lines) - 1, "", unended)
+                batch = Lines(batch.first_number, batch.lines[:-1])
             rows = self._quickly(batch) or self._carefully(batch)
             if len(rows[0]):
                 self.last_hz = rows[0][-1, 0]
@@ -48,6 +54,12 @@ class _Body:
             if like_data:
                 self.bad_rows.report(number, problem, unended and number == self.suspects[-1][0])
         self.bad_rows.close()
+
+    def _ends_in_mid_number(self, line: str) -> bool:
+        dialect = self.layout.dialect
+        cells = dialect.split(line)
+        is_row = len(cells) == self.layout.width and cells[0].lstrip("+-")[:1].isdigit()
+        return is_row and len(cells[-1].partition(dialect.decimal)[2]) < self.layout.decimals
 
     def _quickly(self, batch: Lines) -> _Rows | None:
         dialect = self.layout.dialect
@@ -102,7 +114,7 @@ class _Body:
 
     def _settle(self, first_value: float) -> None:
         suspects, self.suspects = self.suspects, []
-        if self.layout.kind == "trace" and first_value < self.last_hz:
+        if self.layout.kind == "trace" and not self.layout.falling and first_value < self.last_hz:
             return  # they were the preamble of a further trace
         for number, problem, _ in suspects:
             if self.layout.kind != "frames":  # leaving one out would shift all that follow
@@ -113,7 +125,11 @@ class _Body:
 def _frames(reading: Reading, layout: Layout, batches: Iterator[Lines]) -> Iterator[Block]:
     stream, bins = reading.stream, len(layout.values)
     check_bins(bins)
-    axis = Axis(layout.hz) if layout.hz else axis_from_settings(reading.settings, bins)
+    axis = (
+        Axis(np.multiply(layout.hz, layout.hz_factor or 1))
+        if layout.hz
+        else axis_from_settings(reading.settings, bins)
+    )
     columns = layout.values + ([] if layout.seconds is None else [layout.seconds])
     scale, clock = reading.scale or layout.scale, Clock(stream)
     for rows, moments in _Body(stream, layout, columns).rows(batches):
@@ -138,12 +154,14 @@ def _gather(chunks: Iterator[NDArray[Any]], cure: str = "") -> NDArray[Any]:
     return np.concatenate(parts) if parts else np.empty((0, 2))
 
 
-def _split_traces(chunks: Iterator[NDArray[Any]]) -> Iterator[NDArray[Any]]:
-    """A frequency that falls starts the next trace."""
+def _split_traces(chunks: Iterator[NDArray[Any]], direction: int) -> Iterator[NDArray[Any]]:
+    """A frequency that turns back starts the next trace."""
     held = np.empty((0, 2))
     for chunk in chunks:
         held = _gather(iter((held, chunk)))
-        *whole, held = np.split(held, np.flatnonzero(np.diff(held[:, 0]) < 0) + 1)
+        *whole, held = np.split(
+            held, np.flatnonzero(held[1:, 0] * direction < held[:-1, 0] * direction) + 1
+        )
         yield from whole
     yield held
 
@@ -155,7 +173,7 @@ def _traces(reading: Reading, layout: Layout, batches: Iterator[Lines]) -> Itera
         rows
         for rows, _ in _Body(stream, layout, [layout.frequency, layout.values[0]]).rows(batches)
     )
-    for trace in _split_traces(chunks):
+    for trace in _split_traces(chunks, -1 if layout.falling else 1):
         size = size or len(trace)
         if len(trace) != size:
             stream.warn(f"a trace has {len(trace)} points, not {size}: it is cut off and left out")
@@ -192,20 +210,31 @@ def read(reading: Reading) -> Iterator[Block]:
     stream, settings = reading.stream, reading.settings
     batches = read_lines(stream)
     head, size, unended = list[str](), 0, False
+    start = time.monotonic()
     for batch in batches:
         head += batch.lines
         size, unended = size + sum(map(len, batch.lines)), batch.unended
-        if len(head) >= _HEAD_LINES or (
-            len(head) > 8 and (size > _HEAD_CHARACTERS or stream.is_idle(0.3))
+        slow = stream.size is None and (
+            time.monotonic() > start + _HEAD_SECONDS or stream.is_idle(0.3)
+        )
+        # A preamble alone shows no layout, so the end of what has come must be numbers.
+        enough = len(head) > 8 and all(line.lstrip(' "+-')[:1].isdigit() for line in head[-8:])
+        if (
+            len(head) >= _HEAD_LINES
+            or (len(head) > 8 and size > _HEAD_CHARACTERS)
+            or (slow and enough)
         ):
             break
-    layout = find_layout(head[:_HEAD_LINES], None if settings.rate else settings.channel)
+    layout = find_layout(head[:_HEAD_LINES], settings)
     rest = chain([Lines(layout.first_line + 1, head[layout.first_line :], unended)], batches)
-    if layout.kind == "trace" and settings.rate and layout.hz_factor is None:
-        layout.kind = "column"  # the rising column is time
     if layout.kind == "trace" and len(layout.values) > 1:
-        stream.say(f"the first of {len(layout.values)} columns of levels is read; see --channel")
-    if (layout.hz or layout.kind == "trace") and layout.hz_factor is None:
-        stream.say("it names no unit of frequency, so Hz is assumed")
+        stream.say(
+            f"of several columns of levels, column {layout.values[0] + 1} is read; see --channel"
+        )
     readers = {"frames": _frames, "trace": _traces, "column": _column}
-    return readers[layout.kind](reading, layout, rest)
+    unnamed = (layout.hz or layout.kind == "trace") and layout.hz_factor is None
+    for block in readers[layout.kind](reading, layout, rest):
+        if unnamed and block.axis:  # small numbers that start well over 0 are more likely MHz
+            doubtful = block.axis.hz.max() < min(1e5, 100 * block.axis.hz.min())
+            (stream.warn if doubtful else stream.say)(_ASSUMED_HZ)
+        yield block

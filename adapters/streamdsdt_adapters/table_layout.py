@@ -5,14 +5,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from streamdsdt.config import SourceSettings
 from streamdsdt.errors import InputError
 from streamdsdt.limits import MIN_BINS
 from streamdsdt.results import Scale
 from streamdsdt_adapters.cells import Dialect, Number, find_dialect, hz_factor, is_moment, unit_of
-
-_TIME_NAME = re.compile(r"time|date|epoch|^(t|ts|sec\w*|utc)\b", re.I)
-_PLACE_NAME = re.compile(r"^(lat|lon|lng|alt|gps|temp)", re.I)
-_FREQUENCY_NAME = re.compile(r"freq|(?<![a-z/])[kmg]?hz\b|^[fx]\b", re.I)
+from streamdsdt_adapters.table_columns import TIME_NAME, Column, assign_roles, scale_of
 
 
 @dataclass
@@ -27,7 +25,9 @@ class Layout:
     moments: list[int] = field(default_factory=list)
     seconds: int | None = None
     frequency: int | None = None
-    hz: list[float] | None = None
+    falling: bool = False
+    decimals: int = 0  # that the last cell of every row has
+    hz: list[float] | None = None  # in the file's unit
     hz_factor: float | None = None
     scale: Scale | None = None
     points: int | None = None  # as the preamble announces them
@@ -71,29 +71,19 @@ def _frequencies(dialect: Dialect, cells: list[str]) -> dict[int, Number]:
     return numbers if len(hz) >= MIN_BINS and _rises(hz) and abs(hz[0]) + abs(hz[-1]) < 1e15 else {}
 
 
-def _scale_of(text: str) -> Scale | None:
-    if re.search(r"(?<![a-z])db", text, re.I):
-        return "db"
-    if re.search(r"(?<![A-Za-z])([mµμun]?V(rms|pk)?|[Vv]olts?)(?![A-Za-z^²])", text):
-        return "amplitude"
-    return "power" if re.search(r"(?<![A-Za-z])([mµμun]?W|[Ww]atts?)\b", text) else None
-
-
 def _said(preamble: list[str], names: str) -> str:
     """The lines of the preamble that give the unit of an axis."""
     pattern = re.compile(rf"^\W*(?:{names})\W*(?:axis\W*)?units?\b(.*)", re.I)
     return " ".join(match[1] for line in preamble if (match := pattern.match(line)))
 
 
-def find_layout(lines: list[str], channel: int | None) -> Layout:
+def find_layout(lines: list[str], settings: SourceSettings) -> Layout:
     """The layout of a table that starts with these lines."""
     dialect = find_dialect(lines)
     shapes = [_shape(dialect, line) for line in lines]
     cells_by_width = Counter(shape for shape in shapes if shape)
     if not cells_by_width:
-        raise InputError(
-            "it has no rows of numbers; see the formats in the manual, or give --format"
-        )
+        raise InputError("it has no rows of numbers alone; save it as plain CSV, or give --format")
     width = max(cells_by_width, key=lambda each: cells_by_width[each] * each)
     rows = [n for n, shape in enumerate(shapes) if shape == width]
     if len(rows) > 1 and _frequencies(dialect, dialect.split(lines[rows[0]])):
@@ -112,20 +102,49 @@ def find_layout(lines: list[str], channel: int | None) -> Layout:
         n for n in range(min(width, 8)) if n not in numeric and is_moment(table[0][n])
     ][:2]
     if header:
-        _frames_under_frequencies(layout, header, numeric, preamble)
+        _frames_under_frequencies(layout, header, numeric)
+        layout.scale = scale_of(_unit_at(layout, table[0], layout.values[0]))
     else:
-        _by_columns(layout, table, names, numeric, channel)
-    if layout.frequency is not None:
-        unit = " ".join((_unit_at(layout, table[0], layout.frequency), names[layout.frequency]))
-        layout.hz_factor = hz_factor(unit) or hz_factor(_said(preamble, "x|freq\\w*"))
-    column = layout.values[0]
-    level_units = (_unit_at(layout, table[0], column), "" if header else names[column])
-    for text in (*level_units, _said(preamble, "y|level|ampl\\w*|power|trace|")):
-        layout.scale = layout.scale or _scale_of(text)
+        columns = [
+            Column(
+                n,
+                f"{names[n]} {_unit_at(layout, table[0], n)}",
+                [
+                    number.value
+                    for row in table[: 200 if n < 16 else 20]
+                    if (number := dialect.number(row[n]))
+                ],
+            )
+            for n in numeric
+        ]
+        _by_columns(layout, columns, settings)
+    layout.scale = layout.scale or scale_of(_said(preamble, r"y|level|ampl\w*|power|trace|"))
+    if layout.hz or layout.frequency is not None:
+        first = (
+            Number(layout.hz[0]) if layout.hz else dialect.number(table[0][layout.frequency or 0])
+        )
+        layout.hz_factor = (
+            hz_factor(settings.frequency_unit or "")
+            or layout.hz_factor
+            or _unit_in(preamble, first)
+        )
+    decimals = {len(row[-1].partition(dialect.decimal)[2]) for row in table[:-1]}
+    layout.decimals = (
+        min(decimals) if len(table) > MIN_BINS and (len(decimals) == 1 or min(decimals) > 3) else 0
+    )
     for line in preamble:
         if match := re.match(r"\W*(?:number of points|points|values)\W+(\d{1,9})\W*$", line, re.I):
             layout.points = int(match[1])
     return layout
+
+
+def _unit_in(preamble: list[str], first: Number | None) -> float | None:
+    """The unit of frequency that the preamble names, or in which it gives the first one."""
+    for line in preamble:
+        start = re.match(r"\W*start\D*(\d+\.?\d*)\W*([kmg]?hz)", line, re.I)
+        if start and first and float(start[1]) == first.value:
+            return hz_factor(start[2])
+    return hz_factor(_said(preamble, r"x|freq\w*"))
 
 
 def _unit_at(layout: Layout, row: list[str], column: int) -> str:
@@ -133,92 +152,53 @@ def _unit_at(layout: Layout, row: list[str], column: int) -> str:
     return (number.unit if number else "") or unit_of("".join(row[column + 1 : column + 2]))
 
 
-def _frames_under_frequencies(
-    layout: Layout, header: list[str], numeric: list[int], preamble: list[str]
-) -> None:
+def _frames_under_frequencies(layout: Layout, header: list[str], numeric: list[int]) -> None:
     columns = _frequencies(layout.dialect, header)
     shift = layout.width - len(header)  # a header may lack cells for the leading columns
     if shift < 0 or shift > 8:
         raise InputError(f"its header has {len(header)} cells but its rows have {layout.width}")
+    corner, second, third = list(columns.values())[:3]
+    if corner.value == 0 and second.value > 3 * (third.value - second.value):
+        layout.seconds = min(columns) + shift  # the 0 only fills the corner over the times
+        del columns[min(columns)]
     words = " ".join(cell for n, cell in enumerate(header) if n not in columns)
-    layout.hz_factor = hz_factor(words) or hz_factor(_said(preamble, "x|freq\\w*"))
-    factors = [hz_factor(each.unit) or layout.hz_factor for each in columns.values()]
-    layout.kind, layout.hz_factor = "frames", factors[0]
+    layout.kind, layout.hz_factor = "frames", hz_factor(second.unit) or hz_factor(words)
     layout.values = [n + shift for n in columns]
     layout.hz = [
-        each.value * (factor or 1) for each, factor in zip(columns.values(), factors, strict=True)
+        each.value * (hz_factor(each.unit) or layout.hz_factor or 1) / (layout.hz_factor or 1)
+        for each in columns.values()
     ]
-    if (
-        factors[0] is None
-        and layout.hz == list(range(int(layout.hz[0]), int(layout.hz[0]) + len(layout.hz)))
-        and layout.hz[0] <= 1
-    ):
+    numbered = layout.hz[0] in (0, 1) and all(b == a + 1 for a, b in pairwise(layout.hz))
+    if numbered and not layout.hz_factor:
         layout.hz = None  # the header only numbers the columns
     names = [""] * shift + header
     for n in numeric:
         if (
             n not in layout.values
             and layout.seconds is None
-            and (_TIME_NAME.search(names[n]) or n < shift)
+            and (TIME_NAME.search(names[n]) or n < shift)
         ):
             layout.seconds = n
 
 
-def _by_columns(
-    layout: Layout,
-    table: list[list[str]],
-    names: list[str],
-    numeric: list[int],
-    channel: int | None,
-) -> None:
-    def column(n: int) -> list[float]:
-        return [number.value for row in table if (number := layout.dialect.number(row[n]))]
-
-    named = any(names)
-    for n in numeric[:4]:
-        values = column(n)
-        counts = (
-            len(values) > 2
-            and values[0] in (0, 1)
-            and values == [values[0] + k for k in range(len(values))]
-        )
-        if len(numeric) < 2 or (named and _FREQUENCY_NAME.search(names[n])):
-            break
-        unix = (
-            not named
-            and len(numeric) > MIN_BINS
-            and 9e8 < values[0] < 5e12
-            and values == sorted(values)
-            and abs(column(numeric[-1])[0]) < 1e6
-        )
-        if (named and _TIME_NAME.search(names[n])) or (unix and n == numeric[0]):
-            layout.seconds = n if layout.seconds is None else layout.seconds
-        elif not (named and _PLACE_NAME.search(names[n])) and not (counts and len(numeric) > 2):
-            break
-        numeric = numeric[1:]
-    if len(numeric) <= MIN_BINS:  # a named frequency column may stand anywhere
-        numeric = sorted(numeric, key=lambda n: not re.search(r"freq", names[n], re.I))
-    first = column(numeric[0])
-    # An axis may repeat a point, or start again for a further sweep, but it seldom falls.
-    falls = sum(a > b for a, b in pairwise(first))
-    like_axis = len(first) >= MIN_BINS - 1 and first[0] < first[3] and falls <= len(first) // 20
+def _by_columns(layout: Layout, columns: list[Column], settings: SourceSettings) -> None:
+    # With --rate alone, bare rows are spectra that want an axis; named columns are channels.
+    sampled = bool(
+        settings.fft
+        or (settings.rate and (len(columns) <= MIN_BINS or columns[-1].label.strip().isalpha()))
+    )
+    roles = assign_roles(columns, sampled and not settings.bins)
+    layout.kind, values = roles.kind, roles.values
+    layout.seconds = roles.seconds.place if roles.seconds else None
+    if roles.frequency:
+        layout.frequency, layout.falling = roles.frequency.place, not roles.frequency.runs()
+        layout.hz_factor = hz_factor(roles.frequency.label)
     if (
-        len(numeric) > 1
-        and like_axis
-        and (len(numeric) <= MIN_BINS or _FREQUENCY_NAME.search(names[numeric[0]]))
+        settings.channel is not None
+        and roles.kind != "frames"
+        and not (sampled and roles.kind == "column")
     ):
-        layout.kind, layout.frequency, numeric = "trace", numeric[0], numeric[1:]
-    elif len(numeric) >= MIN_BINS:
-        if like_axis and layout.seconds is None and len(numeric) > MIN_BINS:
-            if first[0] >= 1e4 and not named:
-                raise InputError(
-                    "its first column could be times or frequencies; add a header that says which"
-                )
-            layout.seconds, numeric = numeric[0], numeric[1:]
-        layout.kind, layout.values = "frames", numeric
-        return
-    else:
-        layout.kind = "column"
-    if (channel or 0) >= len(numeric):
-        raise InputError(f"it has {len(numeric)} columns of values; --channel counts from 0")
-    layout.values = numeric if channel is None else [numeric[channel]]
+        if settings.channel >= len(values):
+            raise InputError(f"it has {len(values)} columns of values; --channel counts from 0")
+        values = [values[settings.channel]]
+    layout.values, layout.scale = [each.place for each in values], scale_of(values[0].label)

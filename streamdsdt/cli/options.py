@@ -50,6 +50,9 @@ Window = Annotated[Text, _flag("Input", "The FFT's window. Default: hann.", "NAM
 Overlap = Annotated[float | None, _flag("Input", "Share by which FFTs overlap. Default: 0.", "X")]
 Rate = Annotated[Text, _flag("Input", "Sample rate, such as 2.4M.", "HZ")]
 Center = Annotated[Text, _flag("Input", "Centre frequency, such as 433.92M.", "HZ")]
+FrequencyUnit = Annotated[
+    Text, _flag("Input", "Of a table's frequencies: Hz, kHz, MHz or GHz.", "UNIT")
+]
 Channel = Annotated[int | None, _flag("Input", "Read only this channel or column, from 0.", "N")]
 Iq = Annotated[bool, _flag("Input", "Two audio channels are I and Q.", None, "--iq")]
 Sensor = Annotated[Text, _flag("Input", "The name that results carry.", "NAME")]
@@ -76,6 +79,8 @@ def build_config(
     given = {
         name: value for name, value in flags.items() if value is not None and value is not False
     }
+    if "scale" in given:
+        given["scale"] = given["scale"].lower()
     if source:
         first = settings["source"][0] if settings["source"] else {}
         settings["source"] = [first | {"type": source[0], "address": source[1]}]

@@ -59,8 +59,13 @@ def watch_replay(
     for sensor in sensors.by_name.values():
         for tuning in sensor.tunings.values():
             rows, more = outputs.emitters.rows(tuning, _MOST_ROWS)
-            title = f"{sensor.name}, {tuning.label}: {outputs.emitters.frames(tuning)} frames"
-            console.print(Text(f"\n{title}, {len(rows) + more} emitters", "bold"))
+            title = f"{sensor.name}, {tuning.label}: frames {outputs.emitters.frames(tuning)}"
+            console.print(Text(f"\n{title}, emitters {len(rows) + more}", "bold"))
+            days = {cell[:11] for row in rows for cell in row[-2:] if cell[4:5] == "-"}
+            if len(days) == 1:  # said once, so that a row fits 80 columns
+                day = days.pop()
+                console.print(f"Times are UTC on {day.strip()}.")
+                rows = [tuple(cell.removeprefix(day) for cell in row) for row in rows]
             if rows:
                 console.print(table(outputs.emitters.COLUMNS, rows))
             if more:
