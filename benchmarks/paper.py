@@ -66,10 +66,10 @@ def draw_paper():
         axes.axhline(1 / np.e, color="grey", linestyle=":", label="1/e")
 
     noise, steps = extremes(4096), np.geomspace(0.4, 4, 12)
-    by_step.loglog(
+    by_step.plot(
         steps, [risk(noise, step, 80, None) for step in steps], ".-", color="C1", label="dither"
     )
-    by_step.loglog(steps, np.mean(noise[:, 0] - noise[:, 1]) / steps, "k--", label="E[S] / step")
+    by_step.plot(steps, np.mean(noise[:, 0] - noise[:, 1]) / steps, "k--", label="E[S] / step")
     by_step.set(xlabel="step", title="The bound, M = 4096")
     for axes in figure.axes:
         axes.legend(fontsize=8)

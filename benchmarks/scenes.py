@@ -12,7 +12,7 @@ from streamdsdt.simulation import Receiver, Signal, is_right
 
 FRAMES, LEAD_IN, BINS = 450, 50, 2048
 THRESHOLDS_DB = np.arange(3.0, 19.0)
-SPOT_RISKS = 10.0 ** np.arange(-4, -9, -1)
+SPOT_SETTINGS = [(10.0**-n, excesses) for n in (5, 6, 7, 8) for excesses in (500, 5000)]
 
 
 def keyed(duty, seed):
@@ -83,11 +83,11 @@ def plain_threshold(frames):
     return found
 
 
-def by_spot(frames, risk):
+def by_spot(frames, risk, excesses):
     """SPOT on level-normalised bins, fitted on the first frames without their evident signals."""
     ratios = frames / np.median(frames, axis=1, keepdims=True)
     first = ratios[:20].ravel().astype(float)
-    spot = Spot(q=risk, level=0.998, max_excess=500)
+    spot = Spot(q=risk, level=1 - excesses / 200_000, max_excess=excesses)
     spot.fit(first[first < 4 * np.quantile(first, 0.9) + 12])
     found = []
     for ratio in ratios:
@@ -120,7 +120,7 @@ def score(name):
             share_right([signal.find_peaks(row, db, distance=4, prominence=6)[0] for row in in_db])
             for db in THRESHOLDS_DB
         ],
-        "libspot": [share_right(by_spot(frames, risk)) for risk in SPOT_RISKS],
+        "libspot": [share_right(by_spot(frames, *each)) for each in SPOT_SETTINGS],
     }
 
 

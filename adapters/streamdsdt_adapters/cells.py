@@ -110,6 +110,8 @@ def find_dialect(lines: list[str]) -> Dialect:
 
     scores = [sense(dialect) for dialect in candidates]
     best = candidates[scores.index(max(scores))]
+    if best.decimal == "." and sense(Dialect(",", ".")) == max(scores):
+        return Dialect(",", ".")  # "512,498,530" is three cells, not half a billion
     if best.delimiter != ",":
         # Without another delimiter, "100,5" is one number or two. Only fractions start with 0.
         pairs = [line.strip().split(",") for line in lines if best.number(line.strip())]
