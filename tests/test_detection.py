@@ -116,6 +116,16 @@ def test_a_carrier_with_a_missing_top_is_one_component():
         )
 
 
+def test_a_very_wide_keyed_channel_is_whole_from_its_first_frame():
+    keying = keyed(0.5, 3)
+    channel = Signal(10_000, 25, 5000, lambda frame: frame > 20 and keying(frame))
+    moments = list(Receiver([channel, Signal(25_000, 20)], bins=2**15).run(120, seed=0))
+    estimates = Detector(false_alarm=1e-4, seed=0).process_many([each.power for each in moments])
+    assert (
+        share(is_right(peaks(e), m.truth) for e, m in zip(estimates, moments, strict=True)) > 0.95
+    )
+
+
 def test_bursts_do_not_lift_the_baseline():
     frames = noise(300, 1024)
     frames[np.arange(300) % 10 > 2, 300:700] *= 1e4

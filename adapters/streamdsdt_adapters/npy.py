@@ -2,6 +2,7 @@
 
 import io
 import math
+import warnings
 from collections.abc import Iterator
 from itertools import chain
 from tokenize import TokenError
@@ -30,7 +31,8 @@ class _Array:
         try:
             old = npy.read_magic(head) == (1, 0)
             read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-            self.shape, self.by_columns, self.dtype = read_header(head)
+            with warnings.catch_warnings(action="ignore"):  # of headers that Python 2 wrote
+                self.shape, self.by_columns, self.dtype = read_header(head)
         except (ValueError, SyntaxError, TypeError, TokenError, RecursionError) as error:
             raise InputError(f"it is not a readable .npy file ({str(error)[:80]})") from None
         self.offset = head.tell()

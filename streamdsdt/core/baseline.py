@@ -50,7 +50,10 @@ def _fold(planes: Floats, history: Floats, frames: int, spread: float, patience:
         for i in range(start, min(start + _PATCH, bins)):
             change, count, past = change + changes[i], count + counts[i], past + quiet_weight[i]
         variance = 2 * spread**2 * (1 / max(count, tiny) + 1 / max(past, tiny))
-        if count >= (8 if change > 0 else 1) * _PATCH and (change / count) ** 2 > 20 * variance:
+        if (
+            count >= (8 if change > 0 else 1) * _PATCH
+            and (change / count) ** 2 > (20 if count > 16 * _PATCH else 40) * variance
+        ):
             moved = True
             for i in range(start, min(start + _PATCH, bins)):
                 quiet_weight[i] *= np.float32(0.02)
@@ -59,7 +62,8 @@ def _fold(planes: Floats, history: Floats, frames: int, spread: float, patience:
         quiet_mean[i] += changes[i] / quiet_weight[i]
     quiet_frames = history[_QUIET_FRAMES]
     for i in range(bins):
-        quiet_frames[i] = max(keep * quiet_frames[i], tiny) + counts[i]
+        since = max(keep * quiet_frames[i], tiny) + counts[i]
+        quiet_frames[i] = weight[i] if busy_for[i] >= np.float32(patience) else since
     total[:] = absent[:] = busy_total[:] = busy[:] = 0
     return moved
 
@@ -119,10 +123,7 @@ class Baseline:
         error = spread * math.sqrt(self.squared_weight) / self.weight
         unseen = self.history[_WEIGHT] < 0.01 * self.weight
         if not keep_floor:
-            most = float(self.history[_QUIET_FRAMES].max())
-            mean = bridge(self.history[_QUIET_MEAN], self.history[_QUIET_FRAMES] < 0.35 * most)
-            quiet_error = error * math.sqrt(self.weight / max(most, 1.0))
-            self.history[_FLOOR] = self._floor(mean, quiet_error, spread)
+            self.history[_FLOOR] = self._floor(*self._quiet_mean(error), spread)
         floor = self.history[_FLOOR]
         if not self.linear:
             # Behind a steep filter there are only its side lobes and aliases.
@@ -141,6 +142,28 @@ class Baseline:
             noise_bins = floor.size - np.count_nonzero(excluded)
         np.copyto(baseline, floor, where=~ignored)
         return max(int(noise_bins), 4)
+
+    def _quiet_mean(self, error: float) -> tuple[Floats, float]:
+        """The quiet mean and its error, with bins that were often busy taken from their sides."""
+        mean, frames = self.history[_QUIET_MEAN], self.history[_QUIET_FRAMES]
+        most = float(frames.max())
+        error *= math.sqrt(self.weight / max(most, 1.0))
+        # Half-busy bins may be a slope that the baseline has missed, so they only lose their noise.
+        leeway = np.float32(4 * error)
+        steadied = np.minimum(
+            np.maximum(bridge(mean, frames < 0.7 * most), mean - leeway), mean + leeway
+        )
+        steadied = bridge(steadied, frames < 0.35 * most)
+        # What looks like a signal at the top of a 1/f floor is the floor, and so is its leak
+        # into the other end. Leaving it out would keep the baseline under it.
+        whole, reach = self.history[_MEAN], min(bumps.EDGE_BINS, mean.size // 8)
+        for end, top, leak in (
+            (0, slice(reach), slice(-2, None)),
+            (-1, slice(-reach, None), slice(2)),
+        ):
+            if bumps.rises_to_edge(whole, end, error):
+                steadied[top], steadied[leak] = whole[top], whole[leak]
+        return steadied, error
 
     def _floor(self, mean: Floats, error: float, spread: float) -> Floats:
         kinds, ground = bumps.classify_bumps(mean, error, spread)

@@ -22,6 +22,7 @@ _SMALL_DB = 1.5
 _FLAT_TOPPED_DB = 2.5
 _PROMINENT_DB = 6.0
 _TALL_DB = 12.0
+EDGE_BINS = 32
 _WINDOW = 32  # cells; for wider windows the grid is made coarser instead
 _NOISY_DB = 1.0
 
@@ -46,16 +47,31 @@ def _running_extreme(values: Floats, width: int, sign: float) -> Floats:
 
 
 @fast
-def _beyond_edge(inward: Floats, error: float) -> float:
+def _edge_levels(mean: Floats, end: int) -> tuple[float, float]:
+    """The level close to an end (0 or -1), past any tone on it, and the level further in."""
+    step, reach = 1 if end == 0 else -1, min(EDGE_BINS, mean.size // 2)
+    near = far = 0.0
+    for i in range(3, 8):
+        near += mean[end + step * i] / 5
+    for i in range(reach // 2, reach):
+        far += mean[end + step * i] / (reach - reach // 2)
+    return near, far
+
+
+@fast
+def rises_to_edge(mean: Floats, end: int, error: float) -> bool:
+    """Whether the floor climbs towards an end (0 or -1), as 1/f noise does."""
+    near, far = _edge_levels(mean, end)
+    return near - far >= max(1.0, error)
+
+
+@fast
+def _beyond_edge(mean: Floats, end: int, error: float) -> float:
     """What to assume past an end: more of a floor that rises there, or else the nearby floor."""
-    if inward.size >= 24:
-        near = (inward[3] + inward[4] + inward[5]) / 3
-        far = 0.0
-        for i in range(12, 24):
-            far += inward[i] / 12
-        if near - far < max(1.0, 1.5 * error):
-            return float(min(inward[0], max(near, far)))
-    return float(inward[0])
+    if mean.size < EDGE_BINS or rises_to_edge(mean, end, error):
+        return float(mean[end])
+    near, far = _edge_levels(mean, end)
+    return float(min(mean[end], max(near, far)))
 
 
 @fast
@@ -156,8 +172,7 @@ def classify_bumps(mean: Floats, error: float, spread: float) -> Bumps:
     """Flag each bin by the kinds of bump it is in. `error` is the standard error of `mean`."""
     bins = mean.size
     bumps = np.zeros(bins, np.uint8), mean.copy()
-    before = _beyond_edge(mean, error)
-    after = _beyond_edge(mean[max(bins - 24, 0) :][::-1].copy(), error)
+    before, after = _beyond_edge(mean, 0, error), _beyond_edge(mean, -1, error)
     # A DFT is circular, so the higher end leaks into the lower one.
     before, after = min(mean[0], max(before, after)), min(mean[-1], max(before, after))
     # A bump under 0.6 spreads could hardly be detected, and would only add false alarms.

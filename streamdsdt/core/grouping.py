@@ -7,6 +7,7 @@ from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, Floats, Indices, Reco
 
 _GAP = 2  # quiet bins that a candidate can span
 _KNOWN_GAP = 16  # the same inside a known signal, where they are a fade
+_DENSE_HITS, _DENSE_BINS = 12, 40
 _WIDE = 48  # bins from which a candidate's splatter is followed
 _HOLE = 8  # bins without a value that a candidate can span
 _HOLE_ON_FLANK = 128  # the same next to a strong bin: an overflow blanks a carrier's top
@@ -37,15 +38,20 @@ def list_hits(residual: Floats, threshold: float, hits: Indices) -> int:
 
 @fast
 def list_peaks(residual: Floats, excluded: Floats, hits: Indices, reach: int, out: Floats) -> int:
-    """Write the values of the hits that top their neighbours, known signals aside."""
+    """Write the values of the hits that top their neighbours, signals aside."""
     count, last = 0, residual.size - 1
     near = min(reach, 1)
-    for i in hits:
+    for n in range(hits.size):
+        i = hits[n]
         value = residual[i]
+        # Hits this dense are a wide signal that is not known yet.
+        before, after = hits[max(n - _DENSE_HITS, 0)], hits[min(n + _DENSE_HITS, hits.size - 1)]
+        dense = (n >= _DENSE_HITS) & (i - before < _DENSE_BINS) & (excluded[before] == 0)
+        dense |= (n + _DENSE_HITS < hits.size) & (after - i < _DENSE_BINS) & (excluded[after] == 0)
         left = max(residual[max(i - near, 0)], residual[max(i - reach, 0)])
         right = max(residual[min(i + near, last)], residual[min(i + reach, last)])
         out[count] = value
-        count += (value >= max(left, right)) & (excluded[i] == 0)
+        count += (value >= max(left, right)) & (excluded[i] == 0) & (not dense)
     return count
 
 

@@ -54,7 +54,7 @@ def choose_grid(model: Record, spread: float, peaks: int) -> tuple[float, float,
         highest = height_of_score(score, spread * (1 + 2 * error), linear)
     elif busier:
         room = max(model["noise_bins"], 4.0 * peaks)
-        stretch = math.log(room / model["expected_peaks"]) / math.log(room / peaks)
+        stretch = min(math.log(room / model["expected_peaks"]) / math.log(room / peaks), 2.0)
         likely = height_of_score(score * math.sqrt(stretch), usual, linear)
         highest = height_of_score(score * stretch, usual, linear)
     floor = amplitude_of_height(likely, usual, linear)

@@ -4,6 +4,8 @@ In one frame, two close tones and a fading channel look alike. On average the to
 valley and the channel has none.
 """
 
+import math
+
 import numpy as np
 
 from streamdsdt.core.jit import fast
@@ -19,7 +21,6 @@ def label_hills(
     """Number the occupied bins by hill, and exclude them from the noise."""
     summit = np.float32(max(4 * error, 0.25 * spread))
     foot = summit / 2
-    depth = max(_VALLEY_DB, 8 * error)
     hills[:] = 0
     excluded[:] = 0
     number, top, bottom, valley = 1, 0.0, 0.0, 0
@@ -32,6 +33,10 @@ def label_hills(
         while start > 0 and excess[start - 1] > foot:
             start -= 1
         bottom, valley = 0.0, start  # the ground lies between this run and the last
+        while i < excess.size and excess[i] > foot:
+            i += 1
+        # The wider a plateau, the further its own noise ranges.
+        depth = max(_VALLEY_DB, error * max(8.0, 3 + 2.3 * math.sqrt(2 * math.log(i - start))))
         i = start
         while i < excess.size and excess[i] > foot:
             if top - bottom > depth and excess[i] - bottom > depth:
