@@ -95,6 +95,7 @@ def open_page(port):
         page = browser.new_page()
         page.goto(f"http://127.0.0.1:{port}/")
         page.wait_for_selector("canvas")
+        time.sleep(2)  # the browser's own start is not the cost of a page
         yield
         browser.close()
 
@@ -113,12 +114,15 @@ def tables():
         ["ratio", f"{rates[1] / rates[0]:.2f}", *(f"{each:.1f}" for each in delays[1] / delays[0])]
     )
     print_table(["", "messages a second", "p50, µs", "p99, µs"], rows)
+
+
+def page_table():
     if not shutil.which("chromium"):
         print("Chromium is not installed, so the cost of an open page is not measured.")
         return
     port, rounds = free_port(), []
     with running(False, "--http", f"127.0.0.1:{port}") as (feed, results, messages, _):
-        for _ in range(5):
+        for _ in range(7):
             rounds.append([])
             for page in (nullcontext(), open_page(port)):
                 with page:

@@ -1,6 +1,6 @@
 """Speed, beside the classic detectors and the limits set by the parts it is built from.
 
-python benchmarks/speed.py [detector] [replay] [serve]
+python benchmarks/speed.py [detector] [replay] [serve] [page]
 """
 
 import os
@@ -132,7 +132,7 @@ def transform(samples):
 
 
 def replay_tables(folder):
-    sweeps, frames = 12_000, 120_000
+    sweeps, frames = 6000, 120_000
     paths = {name: folder / name for name in ("big.csv", "small.csv", "big.cf32", "small.cf32")}
     write_sweeps(paths["big.csv"], sweeps + 200)
     write_sweeps(paths["small.csv"], 200)
@@ -172,7 +172,7 @@ def replay_tables(folder):
 
 def main():
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    parts = sys.argv[1:] or ["detector", "replay", "serve"]
+    parts = sys.argv[1:] or ["detector", "replay", "serve", "page"]
     print_machine()
     if "detector" in parts:
         detector_tables()
@@ -181,6 +181,8 @@ def main():
             replay_tables(Path(folder))
     if "serve" in parts:
         serving.tables()
+    if "page" in parts:
+        serving.page_table()
 
 
 if __name__ == "__main__":

@@ -67,7 +67,6 @@ class Emitters(Observer):
     def __init__(self) -> None:
         self._frames: dict[tuple[str, str], int] = {}
         self._emitters: dict[tuple[str, str], list[_Emitter]] = {}
-        self.forgotten = 0
 
     def observe(self, tuning: Tuning, block: Block, results: list[Result]) -> None:
         key = tuning.sensor, tuning.key
@@ -88,7 +87,6 @@ class Emitters(Observer):
             if len(emitters) >= _MOST:
                 emitters.sort(key=lambda each: -each.frames)
                 del emitters[_MOST // 2 :]
-                self.forgotten += _MOST // 2
             emitter = _Emitter(event, event)
             emitters.append(emitter)
         emitter.frames += event.frames

@@ -115,8 +115,8 @@ class Outputs(Observer):
         if self._listeners:
             observers.append(EventFinder(self._config.events, self._listeners))
 
-    def start_page(self, vitals: Vitals | None = None) -> None:
-        """Serve the live page, if the config asks for it."""
+    def start(self, vitals: Vitals | None = None) -> None:
+        """Serve the live page if it is wanted. Nothing can fail after that, so say what is open."""
         if self._config.output.http:
             from streamdsdt.web.metrics import Metrics
             from streamdsdt.web.server import WebServer
@@ -126,6 +126,9 @@ class Outputs(Observer):
             self._closers.callback(server.close)
             self.url = server.url
             _log.info("the live page is at %s", self.url)
+        for address in self.addresses:
+            if address != "-":
+                _log.info("results go to %s", address)
 
     def awaits_subscriber(self) -> bool:
         """Whether a `pub` sink still hopes for its first subscriber, who would miss the start."""
@@ -156,7 +159,6 @@ class Outputs(Observer):
         address = getattr(sink, "address", settings.address)
         self.addresses.append(address)
         if joined := getattr(sink, "has_receiver", None):
-            _log.info("publishing results on %s", address)
             replaying = not self._live or any(each.type == "file" for each in self._config.source)
             wait = (
                 _REPLAY_WAIT_SECONDS * replaying

@@ -77,6 +77,7 @@ def test_a_result_has_the_published_fields(frames):
         ("serve --sub nonsense", "not an endpoint"),
         ("serve --input missing.npy", "No such file"),
         ("serve --input frames.npy --publish tcp://127.0.0.1:{taken}", "already in use"),
+        ("serve --input frames.npy --publish tcp://127.0.0.1:* --http {taken}", "already in use"),
         ("replay frames.npy --http 127.0.0.1:{taken}", "already in use"),
     ],
 )

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, optimize
 
 from streamdsdt import Detector, estimate_order
-from streamdsdt.core import bumps, law, memory, tail
+from streamdsdt.core import bumps, law, memory, tail_curve
 from streamdsdt.core.decibels import subtract_baseline
 from streamdsdt.core.level import measure
 from support import decibels, noise, peaks
@@ -54,7 +54,7 @@ def test_the_tail_fit_finds_the_likeliest_parameters():
         return np.sum(expected(*fit) - counts * np.log(expected(*fit))) + (fit[2] - 1) ** 2 / 0.08
 
     best = optimize.minimize(cost, [4, 2, 1], method="Nelder-Mead", options={"xatol": 1e-6}).x
-    assert tail.fit_rate(edges, counts, frames, 1.0, 0.2)[0] == pytest.approx(best, abs=0.01)
+    assert tail_curve.fit_rate(edges, counts, frames, 1.0, 0.2)[0] == pytest.approx(best, abs=0.01)
 
 
 def plain_pass(detector, frame, estimate):

@@ -22,7 +22,7 @@ def run(config: Config) -> None:
     source = plugins.open_source(config.source[0], config)
     outputs = Outputs(config, live=False, summarise=for_people)
     try:
-        outputs.start_page()
+        outputs.start()
         if for_people:
             from streamdsdt.cli.terminal import watch_replay
 

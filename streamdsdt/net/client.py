@@ -95,10 +95,15 @@ class Sender(_Client):
             values.dtype.name if values.dtype.name in get_args(wire.ValueType) else "float64"
         )
         header = wire.Header(
-            *(wire.VERSION, values.shape[1], dtype, self.seq),
-            *(clock.time() if time is None else float(time), float(frame_seconds), self._scale),
-            None if start_hz is None else float(start_hz),
-            None if step_hz is None else float(step_hz),
+            version=wire.VERSION,
+            bins=values.shape[1],
+            dtype=dtype,
+            seq=self.seq,
+            time=clock.time() if time is None else float(time),
+            frame_seconds=float(frame_seconds),
+            scale=self._scale,
+            start_hz=None if start_hz is None else float(start_hz),
+            step_hz=None if step_hz is None else float(step_hz),
         )
         payload = np.ascontiguousarray(values, np.dtype(dtype).newbyteorder("<"))
         try:

@@ -82,7 +82,9 @@ class Service:
             self._pipeline.observers += self._observers
             await asyncio.to_thread(_compile)
             lanes = self._open_sources(closers)
-            self.outputs.start_page(self.vitals)
+            self.outputs.start(self.vitals)
+            for settings in self.config.source:
+                _log.info("reading from the %s source %s", settings.type, settings.address)
             closers.callback(self._wind_up)
             await self._serve(lanes)
 
@@ -95,9 +97,6 @@ class Service:
                 closers.callback(close)
             policy = settings.overload or getattr(source, "overload", "block")
             lanes.append((source, Lane(policy == "drop", most)))
-            _log.info(
-                "reading from %s (%s)", getattr(source, "address", settings.address), settings.type
-            )
         return lanes
 
     async def _serve(self, lanes: list[tuple[Source, Lane]]) -> None:

@@ -3,6 +3,8 @@
 
 const ROWS = 200;
 const PAUSE_MS = 200;
+const BUSY_PAUSE_MS = 1000;
+const BUSY_RATE = 2000; // frames a second
 const EVENT_COLUMNS = ["Frequency", "Bandwidth", "Peak SNR", "Start (UTC)", "End"];
 const picker = element("select");
 const status = element("span", "status");
@@ -62,6 +64,15 @@ function update({ views, id, view, counts }) {
   else setStatus(shown.result?.ready ? "Live" : "Live, still learning the noise", false);
 }
 
+// Drawing may share its cores with a service that needs them. No waterfall row is lost by waiting.
+let tally = { time: 0, frames: Infinity };
+function pauseAfter({ counts }) {
+  const now = { time: performance.now(), frames: counts.received };
+  const rate = (1000 * (now.frames - tally.frames)) / (now.time - tally.time);
+  tally = now;
+  return rate > BUSY_RATE ? BUSY_PAUSE_MS : PAUSE_MS;
+}
+
 async function poll() {
   const id = picker.value;
   const query = new URLSearchParams({ id, title: shown.title, after: id === shown.id ? (shown.rows.at(-1)?.id ?? -1) : -1 });
@@ -73,7 +84,7 @@ async function poll() {
   }
   // An answer for a sensor that is no longer the picked one is of no use.
   if (news && id === picker.value) update(news);
-  setTimeout(() => requestAnimationFrame(poll), news ? PAUSE_MS : 1000);
+  setTimeout(() => requestAnimationFrame(poll), news ? pauseAfter(news) : BUSY_PAUSE_MS);
 }
 
 picker.ariaLabel = "Sensor and tuning";
