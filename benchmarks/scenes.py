@@ -1,6 +1,7 @@
 """The ablation, and the peers, on the project's own scenes."""
 
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 from libspot import Spot
@@ -12,7 +13,7 @@ from streamdsdt.simulation import Receiver, Signal, is_right
 
 FRAMES, LEAD_IN, BINS = 450, 50, 2048
 THRESHOLDS_DB = np.arange(3.0, 19.0)
-SPOT_SETTINGS = [(10.0**-n, excesses) for n in (5, 6, 7, 8) for excesses in (500, 5000)]
+SPOT_RISKS = 10.0 ** np.arange(-4, -9, -1)
 
 
 def keyed(duty, seed):
@@ -83,12 +84,11 @@ def plain_threshold(frames):
     return found
 
 
-def by_spot(frames, risk, excesses):
-    """SPOT on level-normalised bins, fitted on the first frames without their evident signals."""
-    ratios = frames / np.median(frames, axis=1, keepdims=True)
-    first = ratios[:20].ravel().astype(float)
-    spot = Spot(q=risk, level=1 - excesses / 200_000, max_excess=excesses)
-    spot.fit(first[first < 4 * np.quantile(first, 0.9) + 12])
+def by_spot(frames, quiet, risk):
+    """SPOT on level-normalised bins. It alone is given frames without signals to start from."""
+    ratios, first = (each / np.median(each, axis=1, keepdims=True) for each in (frames, quiet))
+    spot = Spot(q=risk, level=0.998, max_excess=500)
+    spot.fit(first.ravel().astype(float))
     found = []
     for ratio in ratios:
         found.append(one_for_each_run(ratio, spot.anomaly_threshold))
@@ -100,6 +100,7 @@ def by_spot(frames, risk, excesses):
 def score(name):
     moments = list(SCENES[name].run(FRAMES, seed=0))
     frames = np.array([moment.power for moment in moments])
+    quiet = np.array([each.power for each in replace(SCENES[name], signals=()).run(100, seed=1)])
 
     def share_right(found):
         return np.mean(
@@ -120,7 +121,7 @@ def score(name):
             share_right([signal.find_peaks(row, db, distance=4, prominence=6)[0] for row in in_db])
             for db in THRESHOLDS_DB
         ],
-        "libspot": [share_right(by_spot(frames, *each)) for each in SPOT_SETTINGS],
+        "libspot": [share_right(by_spot(frames, quiet, risk)) for risk in SPOT_RISKS],
     }
 
 
