@@ -13,7 +13,7 @@ from streamdsdt.simulation import Receiver, Signal, is_right
 
 FRAMES, LEAD_IN, BINS = 450, 50, 2048
 THRESHOLDS_DB = np.arange(3.0, 19.0)
-SPOT_RISKS = 10.0 ** np.arange(-4, -9, -1)
+SPOT_RISKS = (1e-4, 3e-5, 1e-5, 3e-6)  # under these it learns the signals as its tail
 
 
 def keyed(duty, seed):
