@@ -72,6 +72,6 @@ def run(config: Config, seconds: float) -> None:
         asyncio.run(main())
     print(
         f"Summary: the count and every place were right in {right} of {frames} frames "
-        f"({right / max(frames, 1):.1%}), with no threshold set and no quiet start.",
+        f"({right / max(frames, 1):.1%}),\nwith no threshold set and no quiet start.",
         file=sys.stdout if on_terminal else sys.stderr,
     )
