@@ -1,9 +1,10 @@
 """The detector's interface."""
 
-import inspect
+import linecache
 import pickle
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from hypothesis.extra.numpy import arrays
 from river import checks
 
 from streamdsdt import Detector, InputError, SettingsError
-from support import decibels, noise, peaks
+from support import PATIENCE, decibels, noise, peaks
 
 FRAMES = noise(150, 500, tones=(100, 300))
 
@@ -128,14 +129,17 @@ def test_other_threads_run_during_a_block():
 
     def watch():
         while not done.wait(0.0001):
-            turns.append(inspect.getframeinfo(sys._current_frames()[main]).code_context[0])
+            frame = sys._current_frames()[main]
+            turns.append(linecache.getline(frame.f_code.co_filename, frame.f_lineno))
 
     main, watcher = threading.get_ident(), threading.Thread(target=watch)
     interval = sys.getswitchinterval()
     sys.setswitchinterval(100)  # the watcher now gets a turn only where the GIL is let go
     try:
         watcher.start()
-        for _ in range(30):
+        # On a busy machine the watcher may not be scheduled for many blocks.
+        deadline = time.monotonic() + PATIENCE
+        while time.monotonic() < deadline and not any("run_frames" in line for line in turns):
             detector.process_many(block)
     finally:
         done.set()
