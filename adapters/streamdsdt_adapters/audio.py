@@ -8,14 +8,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from typing import Any
 
-import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
 from streamdsdt.errors import InputError
 from streamdsdt.frames import Block
 from streamdsdt_adapters.reading import Reading
-from streamdsdt_adapters.samples import Capture, capture_from_name, spectra_of
+from streamdsdt_adapters.samples import Capture, capture_from_name, pair_iq, spectra_of
 from streamdsdt_adapters.stream import Stream
 
 
@@ -63,7 +62,7 @@ def _parts(reading: Reading) -> Iterator[Capture | NDArray[Any]]:
             while len(chunk := audio.read(2**11 if live else 2**13, "float32", always_2d=True)):
                 done += len(chunk)
                 stream.seek((stream.size or 0) * done // max(audio.frames, done))
-                yield chunk.view(np.complex64) if is_iq and audio.channels == 2 else chunk
+                yield pair_iq(chunk) if is_iq else chunk
         except soundfile.LibsndfileError as error:
             stream.warn(f"it is cut off or damaged after {done} samples: {error.error_string}")
 

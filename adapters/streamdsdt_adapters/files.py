@@ -41,9 +41,11 @@ class FileSource:
         stream = self._stream = Stream(self._settings.address)
         try:
             blocks = self._read(stream)
-            yield from (
-                _paced(stream, blocks, self._settings.speed) if self._settings.speed else blocks
-            )
+            if self._settings.speed:
+                blocks = _paced(stream, blocks, self._settings.speed)
+            for block in blocks:
+                yield block
+                stream.release_notes()
         except InputError as error:
             raise InputError(f"{stream.label}: {error}") from None
         finally:
@@ -68,7 +70,6 @@ class FileSource:
                 if block.samples is None and (settings.fft or settings.average > 1 or settings.iq):
                     stream.warn("it holds spectra already, so --fft, --average and --iq do nothing")
             yield block
-            stream.release_notes()
         if not described:
             raise InputError(f"it holds no whole frame when read as {name}; check --format")
 
@@ -99,7 +100,6 @@ def _paced(stream: Stream, blocks: Iterator[Block], speed: float) -> Iterator[Bl
             if due > time.monotonic() + _TICK_SECONDS:
                 if n > start:
                     yield block.part(start, n)
-                    stream.release_notes()
                 start = n
                 while (wait := due - time.monotonic()) > 0:
                     time.sleep(min(wait, 3600))

@@ -44,6 +44,14 @@ def decode(data: bytes | memoryview, dtype: np.dtype[Any] | str, is_complex: boo
     return values.view(np.complex64) if is_complex else values
 
 
+def pair_iq(channels: NDArray[Any]) -> NDArray[Any]:
+    """Two real channels as one complex one."""
+    if channels.shape[1] != 2:
+        raise InputError(f"--iq needs two channels, and it has {channels.shape[1]}")
+    paired: NDArray[Any] = channels[:, :1] + 1j * channels[:, 1:]
+    return paired
+
+
 def capture_from_name(name: str) -> Capture:
     """Rate, centre and time from a name in the style of gqrx, SDR# or rtl_433.
 
@@ -59,7 +67,7 @@ def capture_from_name(name: str) -> Capture:
     rate = center = None
     pattern = r"(?<![a-z\d.])(\d+(?:\.\d+)?)([kmg]?)(hz|sps|)(?![a-z\d])"
     for digits, prefix, unit in re.findall(pattern, name.rpartition(".")[0] or name, re.I):
-        if unit.lower() == "sps" or (not unit and prefix in "kK" and prefix):
+        if unit.lower() == "sps" or (not unit and prefix in ("k", "K")):
             rate = parse_hz(digits + prefix) or None
         elif unit or prefix in ("M", "G"):
             center = parse_hz(digits + prefix)
@@ -120,13 +128,11 @@ def spectra_of(reading: Reading, parts: Iterable[Capture | NDArray[Any]]) -> Ite
             for spectra in channels.values():
                 spectra.tune(capture)
             continue
-        part = part.reshape(len(part), -1) if part.size else part.reshape(0, 1)
         if not part.size:
             continue
+        part = part.reshape(len(part), -1)
         if settings.iq and part.dtype.kind != "c":
-            if part.shape[1] != 2:
-                raise InputError(f"--iq needs two channels, and it has {part.shape[1]}")
-            part = part[:, :1] + 1j * part[:, 1:]
+            part = pair_iq(part)
         if not channels:
             channels = _open_channels(reading, part.shape[1], capture)
         samples += len(part)

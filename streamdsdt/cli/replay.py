@@ -23,17 +23,14 @@ def run(config: Config) -> None:
     outputs = Outputs(config, live=False, summarise=for_people)
     try:
         outputs.start()
+        results = replay(source, outputs, spare_core=True)
         if for_people:
             from streamdsdt.cli.terminal import watch_replay
 
-            watch_replay(
-                replay(source, outputs, spare_core=True),
-                outputs,
-                getattr(source, "progress", lambda: None),
-            )
+            watch_replay(results, outputs, getattr(source, "progress", lambda: None))
         else:
             with suppress(BrokenPipeError):  # the reader, such as head, has seen enough
-                for _ in replay(source, outputs, spare_core=True):
+                for _ in results:
                     pass
         if left_out := outputs.pipeline.sensors.total().cells_left_out:
             _log.info("%d cells were NaN, infinite or zero power, and were left out", left_out)
