@@ -9,13 +9,17 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from streamdsdt.core.checked_cache import CheckedCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+_COMPILED_PACKAGES = ("core", "events")
 
 
 def _find_cache() -> Path | None:
     # Numba notices a change to a function's own file, but not to the files of those it calls.
     here = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))
+    files = [path for name in _COMPILED_PACKAGES for path in (here.parent / name).rglob("*.py")]
+    sources = b"".join(path.read_bytes() for path in sorted(files))
     name = f"kernels-{numba.__version__}-{zlib.crc32(sources):08x}"
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     roots = (os.environ.get("NUMBA_CACHE_DIR"), f"{here}/__pycache__", f"{user_cache}/streamdsdt")
@@ -53,7 +57,10 @@ def _compile(function: Function, **options: Any) -> Function:
             no_cfunc_wrapper=True,
             **options,
         )
-        return cast(Function, decorate(function))
+        compiled = decorate(function)
+        if _CACHE is not None and compiled is not function:  # it is, under NUMBA_DISABLE_JIT
+            compiled._cache._cache_file = CheckedCache(compiled._cache._cache_file)
+        return cast(Function, compiled)
     finally:
         config.CACHE_DIR = previous
 

@@ -1,0 +1,66 @@
+"""The cache of compiled code, in a copy of the package with two small kernels of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from support import ROOT
+
+INNER = "from streamdsdt.core.jit import exact\n@exact\ndef inner(x):\n    return x + {}\n"
+OUTER = """
+from streamdsdt.core.jit import fast
+from streamdsdt.{}.deep.inner import inner
+@fast
+def outer(x):
+    return 2 * inner(x)
+"""
+CALL = "from streamdsdt.core.outer import outer; print(outer(1), len(outer.stats.cache_hits))"
+
+
+def install(folder, home):
+    (folder / "streamdsdt/core").mkdir(parents=True)
+    (folder / f"streamdsdt/{home}/deep").mkdir(parents=True)
+    (folder / "streamdsdt/__init__.py").touch()
+    for name in ("jit.py", "checked_cache.py"):
+        shutil.copy(ROOT / "streamdsdt/core" / name, folder / "streamdsdt/core")
+    (folder / "streamdsdt/core/outer.py").write_text(OUTER.format(home))
+    (inner := folder / f"streamdsdt/{home}/deep/inner.py").write_text(INNER.format(1))
+    return inner
+
+
+def call(folder):
+    """The kernel's answer, whether it came from the cache, and whether damage was reported."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    done = subprocess.run(
+        [sys.executable, "-c", CALL], cwd=folder, env=environment, capture_output=True, check=True
+    )
+    return *map(int, done.stdout.split()), b"is damaged" in done.stderr
+
+
+def test_a_damaged_cache_is_rebuilt(tmp_path):
+    def hole(data):
+        at = data.index(b"\x7fELF") + 64
+        return data[:at] + bytes(200) + data[at + 200 :]
+
+    install(tmp_path, "core")
+    assert call(tmp_path) == (4, 0, False)
+    for ending, damage in (
+        ("nbi", lambda data: b""),
+        ("nbc", lambda data: data[:99]),
+        ("nbc", hole),
+    ):
+        for file in tmp_path.rglob(f"*.{ending}"):
+            file.write_bytes(damage(file.read_bytes()))
+        assert call(tmp_path) == (4, 0, True)
+    assert call(tmp_path) == (4, 1, False)
+
+
+@pytest.mark.parametrize("home", ["core", "events"])
+def test_an_edit_to_a_called_kernel_is_noticed(tmp_path, home):
+    inner = install(tmp_path, home)
+    assert call(tmp_path)[0] == 4
+    inner.write_text(INNER.format(10))
+    assert call(tmp_path)[0] == 22
