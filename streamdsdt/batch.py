@@ -3,6 +3,7 @@
 import csv
 import glob
 import io
+import logging
 import multiprocessing
 import os
 import signal
@@ -10,8 +11,9 @@ import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -20,8 +22,11 @@ from streamdsdt.batch_job import Job, Outcome, finished, run_job
 from streamdsdt.config import Config
 from streamdsdt.errors import SettingsError
 from streamdsdt.spreadsheet import as_text
+from streamdsdt.zones import Zone
 
 SUMMARY = "summary.csv"
+_WORKER_CHECK_SECONDS = 2.0
+_log = logging.getLogger(__name__)
 
 
 def find_jobs(paths: Sequence[Path], out: Path) -> list[Job]:
@@ -64,6 +69,27 @@ def _follow_parent() -> None:
 
 
 @contextmanager
+def _watching_workers(client: Any, scheduler: str) -> Iterator[None]:
+    """Say when a cluster has no workers. The wait goes on, since some clusters grow on demand."""
+    done = threading.Event()
+
+    def watch() -> None:
+        had_workers = True
+        while not done.wait(_WORKER_CHECK_SECONDS):
+            with suppress(Exception):  # the tasks themselves report a lost scheduler
+                has_workers = bool(client.nthreads())
+                if had_workers and not has_workers:
+                    _log.warning("%s has no workers; waiting for a `dask worker`", scheduler)
+                had_workers = has_workers
+
+    threading.Thread(target=watch, name="workers", daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
+@contextmanager
 def _executor(scheduler: str | None, workers: int) -> Iterator[Executor]:
     if scheduler is None:
         pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
@@ -82,18 +108,18 @@ def _executor(scheduler: str | None, workers: int) -> Iterator[Executor]:
         client = Client(scheduler, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise SettingsError(f"no Dask scheduler answers at {scheduler}: {error}") from None
-    with client:
+    with client, _watching_workers(client, scheduler):
         yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
 
 
 def _run_jobs(
-    jobs: list[Job], out: Path, config: Config, scheduler: str | None, workers: int
+    jobs: list[Job], out: Path, config: Config, zone: Zone, scheduler: str | None, workers: int
 ) -> Iterator[Outcome]:
     if not jobs:
         return
     orphans = []
     with _executor(scheduler, min(workers, len(jobs))) as executor:
-        futures = {executor.submit(run_job, job, out, config): job for job in jobs}
+        futures = {executor.submit(run_job, job, out, config, zone): job for job in jobs}
         for future in as_completed(futures):
             try:
                 outcome = future.result()
@@ -105,7 +131,7 @@ def _run_jobs(
             yield outcome
     # A dead process breaks the whole pool. Halving finds a file that kills it every time.
     for half in (orphans[::2], orphans[1::2]):
-        yield from _run_jobs(half, out, config, scheduler, workers)
+        yield from _run_jobs(half, out, config, zone, scheduler, workers)
 
 
 def run_batch(
@@ -114,12 +140,13 @@ def run_batch(
     """The outcome of each job as it comes. The summary is written after the last."""
     out = out.absolute()
     out.mkdir(parents=True, exist_ok=True)
-    outcomes = {job.name: done for job in jobs if (done := finished(job, out, config))}
+    zone = Zone.of_this_machine()
+    outcomes = {job.name: done for job in jobs if (done := finished(job, out, config, zone))}
     yield from outcomes.values()
     # The longest go first, so that none is left to run alone at the end.
     waiting = [job for job in jobs if job.name not in outcomes]
     waiting.sort(key=lambda job: -job.path.stat().st_size if job.path.exists() else 0)
-    for outcome in _run_jobs(waiting, out, config, scheduler, workers):
+    for outcome in _run_jobs(waiting, out, config, zone, scheduler, workers):
         outcomes[outcome.name] = outcome
         yield outcome
     for job in waiting:

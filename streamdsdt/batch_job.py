@@ -16,6 +16,7 @@ from streamdsdt import plugins
 from streamdsdt.atomic import replacing
 from streamdsdt.config import Config, SourceSettings
 from streamdsdt.errors import StreamdsdtError
+from streamdsdt.zones import Zone, borrowing
 
 _RECEIPTS = ".done"
 
@@ -45,13 +46,14 @@ class Job(NamedTuple):
     name: str
 
 
-def _fingerprint(job: Job, config: Config) -> str:
+def _fingerprint(job: Job, config: Config, zone: Zone) -> str:
     files = [job.path, *(job.path.with_suffix(f".sigmf-{part}") for part in ("data", "meta"))]
     marks = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]
-    return hashlib.sha256(msgspec.json.encode([version("streamdsdt"), config, marks])).hexdigest()
+    facts = [version("streamdsdt"), config, zone, marks]
+    return hashlib.sha256(msgspec.json.encode(facts)).hexdigest()
 
 
-def finished(job: Job, out: Path, config: Config) -> Outcome | None:
+def finished(job: Job, out: Path, config: Config, zone: Zone) -> Outcome | None:
     """The outcome of an earlier run, if input, settings and output are still the same."""
     with suppress(OSError, msgspec.DecodeError):
         receipt = msgspec.json.decode((out / _RECEIPTS / job.name).read_bytes(), type=_Receipt)
@@ -61,7 +63,7 @@ def finished(job: Job, out: Path, config: Config) -> Outcome | None:
             for each in (config.output.events, config.output.report)
             if each
         )
-        if whole and extras and receipt.fingerprint == _fingerprint(job, config):
+        if whole and extras and receipt.fingerprint == _fingerprint(job, config, zone):
             return msgspec.structs.replace(receipt.outcome, status="skipped")
     return None
 
@@ -85,7 +87,7 @@ def _first_warnings() -> Iterator[list[str]]:
         logging.getLogger().removeHandler(handler)
 
 
-def run_job(job: Job, out: Path, config: Config) -> Outcome:
+def run_job(job: Job, out: Path, config: Config, zone: Zone) -> Outcome:
     """Replay one recording into the output folder. This is what a worker runs."""
     from streamdsdt.outputs import Outputs
     from streamdsdt.replay import replay
@@ -105,11 +107,11 @@ def run_job(job: Job, out: Path, config: Config) -> Outcome:
         config, source=[source], sink=[], output=replace(config.output, http=None, **extras)
     )
     try:
-        fingerprint = _fingerprint(job, config)
+        fingerprint = _fingerprint(job, config, zone)
         for folder in (target.parent, receipt.parent):
             folder.mkdir(parents=True, exist_ok=True)
         receipt.unlink(missing_ok=True)
-        with _first_warnings() as warnings, replacing(target) as file:
+        with borrowing(zone), _first_warnings() as warnings, replacing(target) as file:
             outputs = Outputs(own, live=False)
             try:
                 for results in replay(plugins.open_source(source, own), outputs):

@@ -1,6 +1,9 @@
 import csv
+import os
 import subprocess
 import sys
+import time
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,7 @@ import pytest
 
 from streamdsdt import Config, SettingsError
 from streamdsdt.batch import find_jobs, run_batch
+from streamdsdt.zones import Zone
 from support import COMMAND, PATIENCE, free_port, json_lines, noise, run, wait_for
 
 
@@ -114,6 +118,38 @@ def test_a_dask_cluster_survives_the_death_of_a_worker(tmp_path, spawn):
             "replay", archive / f"{n}.npy", "--seed", 1
         ).stdout
     assert not list(out.glob(".*partial"))
+
+
+def test_a_cluster_without_workers_is_reported_and_times_are_the_clients(tmp_path, spawn):
+    sweep = "{}, 12:00:00, 100000000, 100016000, 1000, 8, " + ", ".join(["-50.1", "-51"] * 8) + "\n"
+    (file := tmp_path / "a.csv").write_text(sweep.format("2024-01-15") + sweep.format("2024-07-15"))
+    dask, port, log = Path(sys.executable).with_name("dask"), free_port(), tmp_path / "log"
+    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    here, there = (os.environ | {"TZ": zone} for zone in ("CET-1CEST,M3.5.0,M10.5.0/3", "JST-9"))
+    spawn(dask, "scheduler", "--port", port, *local)
+    wait_for(lambda: any(each.laddr.port == port for each in psutil.net_connections("tcp")))
+    flags, address = ("batch", file, "--out", tmp_path / "out"), f"tcp://127.0.0.1:{port}"
+    with log.open("w") as stderr:
+        batch = spawn(COMMAND, *flags, "--scheduler", address, stderr=stderr, env=here)
+    wait_for(lambda: "has no workers" in log.read_text())
+    spawn(dask, "worker", address, "--no-nanny", "--local-directory", tmp_path, *local, env=there)
+    assert batch.wait(PATIENCE) == 0
+    results = json_lines((tmp_path / "out/a.csv.jsonl").read_text())
+    assert [each["time"] for each in results] == [1705316400, 1721037600]  # 11:00 and 10:00 UTC
+    assert json_lines(run(*flags, env=there).stdout)[0]["status"] == "done"
+
+
+@pytest.mark.parametrize("name", ["UTC", "Europe/Dublin", "Australia/Lord_Howe", "EST5EDT"])
+def test_a_zone_reads_every_hour_as_the_machine_does(name, monkeypatch):
+    try:
+        with monkeypatch.context() as patch:
+            patch.setenv("TZ", name)
+            time.tzset()
+            zone = Zone.of_this_machine()
+            moments = [datetime(2024, 1, 1) + timedelta(minutes=30 * n) for n in range(48 * 366)]
+            assert list(map(zone.timestamp, moments)) == list(map(datetime.timestamp, moments))
+    finally:
+        time.tzset()
 
 
 def test_the_death_of_a_local_worker_fails_no_file(tmp_path, spawn):

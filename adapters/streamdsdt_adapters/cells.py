@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from streamdsdt.units import hz_per
+from streamdsdt.zones import Zone, borrowed_zone
 from streamdsdt_adapters.stream import Stream
 
 _UNIT = r"[kKMGm]?[Hh][Zz]|d[Bb][\w/µμ()]*|[mµμun]?(?:V(?:rms|pk)?|W)|[mµu]?s"
@@ -143,7 +144,7 @@ def is_moment(cell: str) -> bool:
 
 
 @lru_cache(maxsize=64)
-def parse_moment(text: str, utc: bool = False) -> float:
+def parse_moment(text: str, utc: bool = False, local: Zone | None = None) -> float:
     """Unix time from a date and time, in local time unless it names a zone.
 
     A time of day alone gives seconds since midnight. Raises ValueError with the reason.
@@ -167,6 +168,8 @@ def parse_moment(text: str, utc: bool = False) -> float:
     try:
         iso = f"{year:04}-{month:02}-{day:02}T{hour:02}:{clock[2]}:{clock[3] or '00'}{zone}"
         moment = datetime.fromisoformat(iso)
+        if local and not (utc or zone):
+            return local.timestamp(moment) + fraction
         return (moment.replace(tzinfo=UTC) if utc and not zone else moment).timestamp() + fraction
     except (ValueError, OverflowError, OSError):
         raise ValueError(f"{text[:40]!r} is not a time") from None
@@ -177,12 +180,13 @@ class Clock:
 
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
+        self._local = borrowed_zone()
         self._warned = False
 
     def read(self, text: str, utc: bool = False) -> float | None:
         """The time in a text, if it is clear."""
         try:
-            return parse_moment(text, utc)
+            return parse_moment(text, utc, self._local)
         except ValueError as error:
             if not self._warned:
                 self._stream.warn(f"{error}; such times are left out")
