@@ -57,12 +57,14 @@ def read_checkpoint(path: Path) -> tuple[Detector, dict[str, Any]]:
                     f"{path} has checkpoint version {header['version']}, and this release reads "
                     f"up to {VERSION}; upgrade streamdsdt, or move the file away"
                 )
+            if damaged := archive.testzip():  # so that a MemoryError below is no sign of damage
+                raise ValueError(f"{damaged} fails its checksum")
             arrays = {}
             for name in set(archive.namelist()) - {_HEADER}:
                 with archive.open(name) as member:
                     arrays[name.removesuffix(".npy")] = np.load(member, allow_pickle=False)
         return Detector.restore(Snapshot(header["detector"], arrays)), dict(header["stream"])
-    except StateError:
+    except (StateError, MemoryError):
         raise
     except Exception as error:  # zipfile and NumPy have a dozen errors for a flipped bit
         raise DamagedStateError(f"{path} is not a whole checkpoint ({error})") from None

@@ -21,7 +21,7 @@ from streamdsdt.pipeline import Observer, Pipeline
 from streamdsdt.plugins import Message, Sink
 from streamdsdt.results import EVENT_TOPIC, Result
 from streamdsdt.sensors import Keeper, Tuning
-from streamdsdt.spool import Spool
+from streamdsdt.spool import Spool, reopen_sink
 from streamdsdt.vitals import Vitals
 
 _log = logging.getLogger(__name__)
@@ -55,10 +55,16 @@ class _EventFile:
         self._decode = msgspec.json.Decoder(Event).decode
 
     def write(self, messages: deque[Message]) -> None:
+        if flush := getattr(self._file, "flush", None):
+            flush()
         while messages:
             # Taken off first: after a failure it waits in the file's own buffer.
             if (event := self._decode(messages.popleft().body)).state == "end":
                 self._file.write(event)
+
+    def reopen(self) -> None:
+        if reopen := getattr(self._file, "reopen", None):
+            reopen()
 
     def close(self) -> None:
         self._file.close()
@@ -74,6 +80,7 @@ class Outputs(Observer):
         self._encode = msgspec.json.Encoder().encode
         self._sinks: list[Sink] = []
         self._event_sinks: list[Sink] = []
+        self._named_sinks: list[tuple[Sink, str]] = []
         self._awaited: list[tuple[Callable[[], bool], float]] = []
         self._waiting_since = 0.0
         self._listeners: list[Listener] = []
@@ -147,6 +154,11 @@ class Outputs(Observer):
             for sink in self._sinks:
                 sink.write(deque(messages))
 
+    def reopen(self) -> None:
+        """Go on in the files that now have the names of the result and event files."""
+        for sink, name in self._named_sinks:
+            reopen_sink(sink, name)
+
     def finish(self) -> None:
         """End the open events, write the report and close the sinks."""
         with self._closers:
@@ -187,4 +199,5 @@ class Outputs(Observer):
             sink = Spool(sink, name, self._config.service.queue_bytes)
             self.spools.append(sink)
         self._closers.callback(sink.close)
+        self._named_sinks.append((sink, name))
         return sink

@@ -5,6 +5,7 @@ from typing import Any
 
 from streamdsdt.config import Config
 from streamdsdt.core.detector import NegativeValuesError
+from streamdsdt.errors import InputError
 from streamdsdt.frames import Block
 from streamdsdt.results import Estimate, Result
 from streamdsdt.sensors import Keeper, Sensor, Sensors, Tuning
@@ -72,11 +73,17 @@ class Pipeline:
 
         If a frame cannot be used, the results of those before it are appended all the same.
         """
-        tuning = self.sensors.tuning(sensor, block)
-        if self.sensors.retired:
-            self._announce_retired()
         try:
+            tuning = self.sensors.tuning(sensor, block)
+            if self.sensors.retired:
+                self._announce_retired()
             estimates = tuning.detector.process_many(block.values)
+        except MemoryError:
+            self.sensors.discard(sensor, block)
+            self._announce_retired()
+            raise InputError(
+                f"there is not enough memory for a model of {block.values.shape[1]} bins"
+            ) from None
         except NegativeValuesError as error:
             good = block.part(0, len(error.estimates))
             results += self._deliver(sensor, tuning, good, error.estimates)

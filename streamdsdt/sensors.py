@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, field, fields
 from typing import Protocol
 
+import msgspec
 import numpy as np
 
 from streamdsdt.complaints import Complaints
@@ -15,6 +16,8 @@ from streamdsdt.frames import Axis, BinRanges, Block, check_sensor_name
 from streamdsdt.limits import check_bins
 from streamdsdt.results import Result
 from streamdsdt.units import format_hz, parse_range
+
+_RETIRED_FOR_EACH_PLACE = 16  # retired sensors that are remembered, for each of max_sensors
 
 
 @dataclass(slots=True)
@@ -35,8 +38,11 @@ class Counts:
 
     def add(self, other: "Counts") -> None:
         """Take on another account."""
-        for name in (each.name for each in fields(self)):
+        for name in _COUNTS:
             setattr(self, name, getattr(self, name) + getattr(other, name))
+
+
+_COUNTS = [each.name for each in fields(Counts)]
 
 
 @dataclass(slots=True, eq=False)
@@ -116,11 +122,12 @@ class Sensors:
         self._keeper = keeper
         self._complaints = Complaints(logging.getLogger(__name__))
         self._bins = 0
-        self._last_numbers: dict[
-            str, tuple[int, int]
-        ] = {}  # of retired sensors, should they return
-        self.by_name: dict[str, Sensor] = {}
-        self.others = Counts()  # of retired sensors, and of frames that belong to none
+        self._retirements = Complaints(logging.getLogger(__name__))
+        self._resting: dict[str, None] = {}  # the names of retired sensors, oldest first
+        self._forgotten = Counts()  # of those that are no longer known
+        self.by_name: dict[str, Sensor] = {}  # the active ones
+        self.known: dict[str, Sensor] = {}  # also the retired, whose accounts go on if they return
+        self.others = Counts()  # of frames that belong to no sensor
         self.retired: list[Tuning] = []  # for the pipeline to collect
 
     def admit(self, name: str) -> Sensor:
@@ -131,8 +138,9 @@ class Sensors:
             if len(self.by_name) >= self._config.service.max_sensors:
                 raise InputError(f"no room for the sensor {name!r}; raise service.max_sensors")
             first = self._keeper.next_frame(name) if self._keeper else 0
-            numbers = self._last_numbers.pop(name, (first, 0))
-            sensor = self.by_name[name] = Sensor(name, 0.0, *numbers)
+            self._resting.pop(name, None)
+            sensor = self.known.setdefault(name, Sensor(name, time.monotonic(), first))
+            self.by_name[name] = sensor
         sensor.last_seen = time.monotonic()
         return sensor
 
@@ -152,15 +160,18 @@ class Sensors:
                 if tuning.last_used < before:
                     self._retire(sensor, key)
             if sensor.last_seen < before and sensor.counts.queued <= 0:
-                self.others.add(self.by_name.pop(sensor.name).counts)
-                self._last_numbers[sensor.name] = sensor.next_frame, sensor.next_seq
-                if len(self._last_numbers) > 16 * self._config.service.max_sensors:
-                    del self._last_numbers[next(iter(self._last_numbers))]
+                self._rest(sensor)
+
+    def discard(self, sensor: Sensor, block: Block) -> None:
+        """Let go of a block's model without keeping it, since it may be half made."""
+        if block.tuning in sensor.tunings:
+            self._release(sensor, block.tuning)
 
     def total(self) -> Counts:
         """The accounts of all sensors together."""
         total = Counts()
-        for counts in (self.others, *(sensor.counts for sensor in list(self.by_name.values()))):
+        accounts = [sensor.counts for sensor in list(self.known.values())]
+        for counts in (self.others, self._forgotten, *accounts):
             total.add(counts)
         return total
 
@@ -190,9 +201,24 @@ class Sensors:
         self._complaints.warn(f"the oldest model of {sensor.name!r} retires; raise service.{limit}")
         self._retire(sensor, min(sensor.tunings, key=lambda key: sensor.tunings[key].last_used))
 
+    def _rest(self, sensor: Sensor) -> None:
+        silence = time.monotonic() - sensor.last_seen
+        self._retirements.warn(f"{sensor.name!r} retires after {silence:.0f} s without a frame")
+        del self.by_name[sensor.name]
+        self._resting[sensor.name] = None
+        if sensor.latest:
+            sensor.latest = msgspec.structs.replace(sensor.latest, components=[])
+        if len(self._resting) > _RETIRED_FOR_EACH_PLACE * self._config.service.max_sensors:
+            del self._resting[oldest := next(iter(self._resting))]
+            self._forgotten.add(self.known.pop(oldest).counts)
+
     def _retire(self, sensor: Sensor, key: object) -> None:
+        tuning = self._release(sensor, key)
+        if self._keeper:
+            self._keeper.keep(sensor, tuning)
+
+    def _release(self, sensor: Sensor, key: object) -> Tuning:
         tuning = sensor.tunings.pop(key)
         self._bins -= tuning.bins
         self.retired.append(tuning)
-        if self._keeper:
-            self._keeper.keep(sensor, tuning)
+        return tuning

@@ -12,7 +12,17 @@ _OVERHEAD_BYTES = 150  # of the Python objects around a message
 _GATHER_SECONDS = 0.005
 _RETRY_SECONDS = 0.5
 _STUCK_SECONDS = 3.0
+_HURRIED_SECONDS = 0.5  # enough for a sound file to take the last events
 _log = logging.getLogger(__name__)
+
+
+def reopen_sink(sink: Sink, name: str) -> None:
+    """Let a sink follow the rotation of its file, if it has one."""
+    try:
+        if reopen := getattr(sink, "reopen", None):
+            reopen()
+    except OSError as error:
+        _log.warning("cannot reopen %s, so the old file stays in use: %s", name, error.strerror)
 
 
 class Spool:
@@ -33,7 +43,7 @@ class Spool:
         self._progress: tuple[int, int] | None = None
         self._progress_time = 0.0
         self._wake = threading.Event()
-        self._closing = self._abandoned = False
+        self._closing = self._abandoned = self._reopening = self._hurried = False
         self._overflows, self._faults = Complaints(_log, burst=1), Complaints(_log, burst=1)
         self._thread = threading.Thread(target=self._work, name=f"sink {name}", daemon=True)
         self._thread.start()
@@ -50,6 +60,15 @@ class Spool:
         if not self._wake.is_set():
             self._wake.set()
 
+    def reopen(self) -> None:
+        """Have the sink reopen its file, between two writes."""
+        self._reopening = True
+        self._wake.set()
+
+    def cut_short(self) -> None:
+        """Let `close` wait only a moment."""
+        self._hurried = True
+
     def is_behind(self) -> bool:
         """Whether the queue is filling up although the sink still works."""
         return 2 * (self._bytes_in - self._bytes_out) > self._most_bytes and self._is_moving()
@@ -64,7 +83,10 @@ class Spool:
         self._closing = True
         self._wake.set()
         self._progress = None
+        hurried_end = time.monotonic() + _HURRIED_SECONDS
         while self._thread.is_alive() and self._is_moving():
+            if self._hurried and time.monotonic() > hurried_end:
+                break
             self._thread.join(0.1)
         self._abandoned = True
         self.dropped += len(self._in_hand) + sum(len(batch) for batch, _ in list(self._batches))
@@ -96,6 +118,9 @@ class Spool:
 
     def _deliver(self) -> None:
         while not self._abandoned:
+            if self._reopening:
+                self._reopening = False
+                reopen_sink(self._sink, self.name)
             try:
                 self._sink.write(self._in_hand)
                 return

@@ -1,6 +1,5 @@
 """The demo command."""
 
-import asyncio
 import os
 import sys
 import threading
@@ -12,7 +11,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from streamdsdt.cli.serve import stop_on_signals
+from streamdsdt.cli.signals import handling_signals, run_in_loop
 from streamdsdt.config import Config
 from streamdsdt.demo import gain_db, run_demo
 from streamdsdt.results import Result
@@ -65,11 +64,11 @@ def run(config: Config, seconds: float) -> None:
                 stop.set()
 
     async def main() -> None:
-        stop_on_signals(stop.set)
-        await run_demo(config, seconds, show, stop)
+        with handling_signals(stop.set):
+            await run_demo(config, seconds, show, stop)
 
     with live if on_terminal else nullcontext():
-        asyncio.run(main())
+        run_in_loop(main())
     print(
         f"Summary: the count and every place were right in {right} of {frames} frames "
         f"({right / max(frames, 1):.1%}),\nwith no threshold set and no quiet start.",

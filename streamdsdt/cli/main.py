@@ -127,6 +127,9 @@ def serve(
 ) -> None:
     """Watch live streams until stopped."""
     flags = dict(locals())
+    from streamdsdt.cli.signals import ignore_hangups
+
+    ignore_hangups()
     sources = [each for each in (("sub", sub), ("pull", pull), ("file", input)) if each[1]]
     if len(sources) > 1 or (file and config):
         raise SettingsError(
@@ -207,8 +210,13 @@ def main() -> None:
     start_logging()
     try:
         sys.exit(app(standalone_mode=False))
-    except (KeyboardInterrupt, typer.Abort):
+    except (KeyboardInterrupt, typer.Abort) as error:
+        if isinstance(error.__cause__, EOFError):  # typer takes any for Ctrl-D at a prompt
+            raise error.__cause__ from None
         sys.exit(130)
+    except MemoryError:
+        say("error: out of memory")
+        sys.exit(1)  # not 2, since the same call may work later
     except typer.TyperException as error:
         say(f"error: {error.format_message().rstrip('.')}; see --help")
     except StreamdsdtError as error:

@@ -2,34 +2,29 @@
 
 import asyncio
 import gc
-import signal
 import sys
-from collections.abc import Callable
 
 from streamdsdt.cli.log import never_waiting
 from streamdsdt.cli.options import add_standard_output
+from streamdsdt.cli.signals import handling_signals, run_in_loop
 from streamdsdt.config import Config
 from streamdsdt.service.service import Service
-
-
-def stop_on_signals(stop: Callable[[], None]) -> None:
-    """Call `stop` on SIGINT or SIGTERM. The same signal again ends the process at once."""
-    loop = asyncio.get_running_loop()
-
-    def on_signal(number: int) -> None:
-        stop()
-        # Some supervisors send a signal twice in quick succession, and mean it once.
-        loop.call_later(0.5, signal.signal, number, signal.SIG_DFL)
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        loop.add_signal_handler(number, on_signal, number)
 
 
 async def _serve(config: Config) -> None:
     on_terminal = sys.stdout.isatty()
     add_standard_output(config)
     service = Service(config)
-    stop_on_signals(service.stop)
+
+    def hurry() -> bool:
+        service.cut_short()
+        return service.started.is_set()  # until then there is nothing to save
+
+    def hang_up() -> None:
+        if on_terminal and not sys.stdout.isatty():  # the terminal was closed
+            service.stop()
+        else:
+            service.reopen()
 
     async def accompany() -> None:
         await service.started.wait()
@@ -41,7 +36,8 @@ async def _serve(config: Config) -> None:
 
     companion = asyncio.create_task(accompany())
     try:
-        await service.run()
+        with handling_signals(service.stop, hurry, hang_up):
+            await service.run()
     finally:
         companion.cancel()
 
@@ -49,4 +45,4 @@ async def _serve(config: Config) -> None:
 def run(config: Config) -> None:
     """Serve until the sources end or a signal comes."""
     with never_waiting():
-        asyncio.run(_serve(config))
+        run_in_loop(_serve(config))

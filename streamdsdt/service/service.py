@@ -28,6 +28,7 @@ from streamdsdt.vitals import Vitals
 
 _log = logging.getLogger(__name__)
 _READING_SECONDS = 0.001  # that a source may keep the loop to itself
+_DRAIN_POLL_SECONDS = 0.002
 
 
 def _compile() -> None:
@@ -56,6 +57,7 @@ class Service:
         self._backlog = Backlog()
         self._work = asyncio.Event()
         self._stopping = asyncio.Event()
+        self._hurried = False
         self._state: StateFolder | None = None
         self._last_refusal: StreamdsdtError | None = None
         # Files can wait for a slow sink without anything being lost.
@@ -69,6 +71,21 @@ class Service:
     def stop(self) -> None:
         """Finish what has arrived, checkpoint, and let `run` return. Call it in the loop."""
         self._stopping.set()
+
+    def cut_short(self) -> None:
+        """After `stop`, drop and count what still waits; checkpoints are written all the same.
+
+        It only sets flags, so any thread or a signal handler may call it.
+        """
+        self._hurried = True
+        for spool in self.outputs.spools if hasattr(self, "outputs") else ():
+            spool.cut_short()
+
+    def reopen(self) -> None:
+        """Reopen the result and event files, as after their rotation. Call it in the loop."""
+        if hasattr(self, "outputs"):
+            _log.info("reopening the result and event files")
+            self.outputs.reopen()
 
     async def run(self) -> None:
         """Serve. Raises the first error of a source once no source is left."""
@@ -114,12 +131,16 @@ class Service:
             for (source, _), reader in zip(lanes, readers, strict=True):
                 finish = getattr(source, "finish", reader.cancel)
                 finish()
-            await asyncio.wait([all_read, *others[:2]], return_when=asyncio.FIRST_COMPLETED)
-            while self._backlog and not worker.done():  # noqa: ASYNC110
-                await asyncio.sleep(0.001)
+            while (self._backlog or not all_read.done()) and not self._hurried:
+                if any(task.done() for task in others[:2]):
+                    break
+                await asyncio.sleep(_DRAIN_POLL_SECONDS)
             for task in others:
                 if task.done():
                     task.result()
+            if self._hurried:
+                _log.warning("the stop was cut short; what was not yet read is lost, uncounted")
+                return
             for outcome in all_read.result():
                 if isinstance(outcome, Exception):
                     raise outcome
@@ -171,7 +192,7 @@ class Service:
 
     def _reject(self, name: str, frames: int, reason: str) -> None:
         # Noise on the wire must not use up the places for sensors.
-        sensor = self._pipeline.sensors.by_name.get(name)
+        sensor = self._pipeline.sensors.known.get(name)
         counts = sensor.counts if sensor else self._pipeline.sensors.others
         counts.received += frames
         counts.rejected += frames
@@ -188,8 +209,12 @@ class Service:
                 continue
             sensor, block, arrival = self._backlog.take()
             results: list[Result] = []
+            estimated = sensor.counts.estimated
             try:
                 self._pipeline.estimate(sensor, block, results)
+            except MemoryError:  # in an observer, so the frames may have their results
+                sensor.counts.rejected += len(block) - (sensor.counts.estimated - estimated)
+                self._rejections.warn(f"out of memory; an output misses frames of {sensor.name!r}")
             except StreamdsdtError as error:
                 self._refuse(sensor, block.part(len(results), len(block)), arrival, error)
             self.vitals.note_latency(time.monotonic() - arrival, len(results))
@@ -227,6 +252,8 @@ class Service:
 
     def _wind_up(self) -> None:
         self._checkpoint(since=0.0)
+        for sensor in self._pipeline.sensors.by_name.values():
+            sensor.counts.dropped += sensor.counts.queued
         self._rejections.flush()
         total = self._pipeline.sensors.total()
         _log.info(

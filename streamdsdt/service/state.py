@@ -81,8 +81,13 @@ class StateFolder:
             return
         self._next_frames[sensor.name] = sensor.next_frame
         stream = {"sensor": sensor.name, "tuning": tuning.key, "next_frame": sensor.next_frame}
+        try:
+            snapshot = tuning.detector.snapshot()
+        except MemoryError:
+            self._fail("out of memory")
+            return
         with self._guard:
-            self._pending[path] = tuning.detector.snapshot(), stream
+            self._pending[path] = snapshot, stream
         self._writer.submit(self._write, path)
         self._note(sensor.name, path)
         self._prune(sensor.name)
@@ -91,6 +96,10 @@ class StateFolder:
         """Finish writing, and free the folder."""
         self._writer.shutdown()
         self._lock.release()
+
+    def _fail(self, reason: str) -> None:
+        self.failures += 1
+        self._complaints.warn(f"cannot write a checkpoint in {self._folder}: {reason}")
 
     def _note(self, sensor: str, path: Path) -> None:
         files = self._files[sensor] = self._files.pop(sensor, {})
@@ -135,8 +144,9 @@ class StateFolder:
         try:
             write_checkpoint(path, *pending)
         except OSError as error:
-            self.failures += 1
-            self._complaints.warn(f"cannot write a checkpoint in {self._folder}: {error.strerror}")
+            self._fail(str(error.strerror))
+        except MemoryError:
+            self._fail("out of memory")
         with self._guard:
             if self._pending.get(path) is pending:
                 del self._pending[path]

@@ -46,13 +46,13 @@ class Metrics(Collector):
 
     def counts(self, name: str | None) -> dict[str, int]:
         """The account of one sensor, with the frames that belong to none among its rejected."""
-        sensor, others = self._sensors.by_name.get(name or ""), self._sensors.others
-        counts = asdict(sensor.counts if sensor else others)
+        sensor, others = self._sensors.known.get(name or ""), self._sensors.others
+        counts = asdict(sensor.counts if sensor else self._sensors.total())
         return counts | {"unattributed": others.rejected if sensor else 0}
 
     def collect(self) -> Iterator[Metric]:
         """The Prometheus families."""
-        sensors = list(self._sensors.by_name.values())
+        sensors = list(self._sensors.known.values())
         accounts = {"": asdict(self._sensors.others)} | {
             each.name: asdict(each.counts) for each in sensors
         }
