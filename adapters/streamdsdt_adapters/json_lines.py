@@ -38,7 +38,4 @@ class JsonLinesSink:
 
     def close(self) -> None:
         """Close the file."""
-        try:
-            self._file.flush()
-        finally:
-            self._file.close()
+        self._file.close()
