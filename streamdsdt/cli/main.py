@@ -3,11 +3,11 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from streamdsdt.cli import options as flag
+from streamdsdt.cli.flags import takes_flags
 from streamdsdt.cli.log import say, start_logging
 from streamdsdt.cli.options import build_config
 from streamdsdt.cli.process import tune
@@ -32,55 +32,26 @@ def overview(
 
 
 @app.command()
+@takes_flags
 def demo(
     seconds: Annotated[float, typer.Option(min=0.04, max=1e6, help="How long it runs.")] = 12.0,
-    seed: flag.Seed = None,
-    false_alarm: flag.FalseAlarm = None,
-    rule: flag.Rule = None,
-    events: flag.Events = None,
-    report: flag.Report = None,
-    http: flag.Http = None,
+    **flags: Any,
 ) -> None:
     """Run a simulated receiver through the real service, beside the truth."""
-    config = build_config(None, locals(), None)
+    config = build_config(None, flags)
     from streamdsdt.cli.demo import run
 
     run(config, seconds)
 
 
 @app.command()
+@takes_flags
 def replay(
     path: Annotated[str, typer.Argument(metavar="PATH", help="A recording, or - for a pipe.")],
-    scale: flag.Scale = None,
-    false_alarm: flag.FalseAlarm = None,
-    rule: flag.Rule = None,
-    seed: flag.Seed = None,
-    band: flag.Band = None,
-    ignore: flag.Ignore = None,
-    keep_center: flag.KeepCenter = False,
-    format: flag.Format = None,
-    bins: flag.Bins = None,
-    fft: flag.Fft = None,
-    average: flag.Average = None,
-    window: flag.Window = None,
-    overlap: flag.Overlap = None,
-    rate: flag.Rate = None,
-    center: flag.Center = None,
-    frequency_unit: flag.FrequencyUnit = None,
-    channel: flag.Channel = None,
-    iq: flag.Iq = False,
-    sensor: flag.Sensor = None,
-    speed: flag.Speed = None,
-    config: flag.ConfigFile = None,
-    publish: flag.Publish = None,
-    events: flag.Events = None,
-    confirm: flag.Confirm = None,
-    report: flag.Report = None,
-    http: flag.Http = None,
-    quiet: flag.Quiet = False,
+    **flags: Any,
 ) -> None:
     """Find the signals in a recording or a pipe."""
-    settings = build_config(config, locals(), ("file", path))
+    settings = build_config(flags["config"], flags, ("file", path))
     tune()
     from streamdsdt.cli.replay import run
 
@@ -88,56 +59,20 @@ def replay(
 
 
 @app.command()
+@takes_flags
 def serve(
     file: Annotated[
         Path | None, typer.Argument(metavar="[CONFIG.toml]", help="A config; flags override it.")
     ] = None,
-    sub: Annotated[str | None, typer.Option(metavar="ENDPOINT", help="Connect to a PUB.")] = None,
-    pull: Annotated[str | None, typer.Option(metavar="ENDPOINT", help="Connect to a PUSH.")] = None,
-    input: Annotated[
-        str | None, typer.Option(metavar="PATH", help="Read a file, or - for a pipe.")
-    ] = None,
-    state: Annotated[str | None, typer.Option(metavar="DIR", help="Keep checkpoints here.")] = None,
-    scale: flag.Scale = None,
-    false_alarm: flag.FalseAlarm = None,
-    rule: flag.Rule = None,
-    seed: flag.Seed = None,
-    band: flag.Band = None,
-    ignore: flag.Ignore = None,
-    keep_center: flag.KeepCenter = False,
-    format: flag.Format = None,
-    bins: flag.Bins = None,
-    fft: flag.Fft = None,
-    average: flag.Average = None,
-    window: flag.Window = None,
-    overlap: flag.Overlap = None,
-    rate: flag.Rate = None,
-    center: flag.Center = None,
-    frequency_unit: flag.FrequencyUnit = None,
-    channel: flag.Channel = None,
-    iq: flag.Iq = False,
-    sensor: flag.Sensor = None,
-    speed: flag.Speed = None,
-    config: flag.ConfigFile = None,
-    publish: flag.Publish = None,
-    events: flag.Events = None,
-    confirm: flag.Confirm = None,
-    http: flag.Http = None,
-    quiet: flag.Quiet = False,
+    **flags: Any,
 ) -> None:
     """Watch live streams until stopped."""
-    flags = dict(locals())
     from streamdsdt.cli.signals import ignore_hangups
 
     ignore_hangups()
-    sources = [each for each in (("sub", sub), ("pull", pull), ("file", input)) if each[1]]
-    if len(sources) > 1 or (file and config):
-        raise SettingsError(
-            "give one of --sub, --pull and --input, and one config; a config can list more sources"
-        )
-    settings = build_config(
-        file or config, flags, (sources[0][0], str(sources[0][1])) if sources else None
-    )
+    if file and flags["config"]:
+        raise SettingsError("give one config; it can list several sources")
+    settings = build_config(file or flags["config"], flags)
     tune()
     from streamdsdt.cli.serve import run
 
@@ -145,6 +80,7 @@ def serve(
 
 
 @app.command()
+@takes_flags
 def batch(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Recordings and folders.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the results go.")],
@@ -154,38 +90,10 @@ def batch(
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Local processes. Default: one a core.")
     ] = None,
-    scale: flag.Scale = None,
-    false_alarm: flag.FalseAlarm = None,
-    rule: flag.Rule = None,
-    seed: flag.Seed = None,
-    band: flag.Band = None,
-    ignore: flag.Ignore = None,
-    keep_center: flag.KeepCenter = False,
-    format: flag.Format = None,
-    bins: flag.Bins = None,
-    fft: flag.Fft = None,
-    average: flag.Average = None,
-    window: flag.Window = None,
-    overlap: flag.Overlap = None,
-    rate: flag.Rate = None,
-    center: flag.Center = None,
-    frequency_unit: flag.FrequencyUnit = None,
-    channel: flag.Channel = None,
-    iq: flag.Iq = False,
-    sensor: flag.Sensor = None,
-    config: flag.ConfigFile = None,
-    events: Annotated[
-        str | None,
-        typer.Option(metavar="ENDING", help="Also write NAME.ENDING, such as events.csv."),
-    ] = None,
-    confirm: flag.Confirm = None,
-    report: Annotated[
-        str | None,
-        typer.Option(metavar="ENDING", help="Also write NAME.ENDING, such as report.html."),
-    ] = None,
+    **flags: Any,
 ) -> None:
     """Replay many recordings in parallel."""
-    settings = build_config(config, locals(), ("file", ""))
+    settings = build_config(flags["config"], flags, ("file", ""))
     from streamdsdt.cli.batch import run
 
     run(paths, out, settings, scheduler, workers or os.cpu_count() or 1)
