@@ -21,6 +21,7 @@ from streamdsdt.atomic import PARTIAL_SUFFIX, replacing
 from streamdsdt.batch_job import Job, Outcome, finished, run_job
 from streamdsdt.config import Config
 from streamdsdt.errors import SettingsError
+from streamdsdt.sigmf_names import pair_of
 from streamdsdt.spreadsheet import as_text
 from streamdsdt.zones import Zone
 
@@ -43,7 +44,8 @@ def find_jobs(paths: Sequence[Path], out: Path) -> list[Job]:
                 inside_out = path.resolve().is_relative_to(
                     out
                 ) and not given.resolve().is_relative_to(out)
-                paired = path.suffix == ".sigmf-data" and path.with_suffix(".sigmf-meta").exists()
+                pair = pair_of(path)
+                paired = pair and path == pair.data and pair.meta.exists()
                 if hidden or inside_out or paired or not path.is_file():
                     continue
             other = jobs.setdefault(name.as_posix(), path.absolute())

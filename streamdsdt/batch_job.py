@@ -16,6 +16,7 @@ from streamdsdt import plugins
 from streamdsdt.atomic import replacing
 from streamdsdt.config import Config, SourceSettings
 from streamdsdt.errors import StreamdsdtError
+from streamdsdt.sigmf_names import files_of
 from streamdsdt.zones import Zone, borrowing
 
 _RECEIPTS = ".done"
@@ -47,8 +48,7 @@ class Job(NamedTuple):
 
 
 def _fingerprint(job: Job, config: Config, zone: Zone) -> str:
-    files = [job.path, *(job.path.with_suffix(f".sigmf-{part}") for part in ("data", "meta"))]
-    marks = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]
+    marks = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files_of(job.path)]
     facts = [version("streamdsdt"), config, zone, marks]
     return hashlib.sha256(msgspec.json.encode(facts)).hexdigest()
 

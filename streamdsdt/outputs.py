@@ -21,6 +21,7 @@ from streamdsdt.pipeline import Observer, Pipeline
 from streamdsdt.plugins import Message, Sink
 from streamdsdt.results import EVENT_TOPIC, Result
 from streamdsdt.sensors import Keeper, Tuning
+from streamdsdt.sigmf_names import files_of
 from streamdsdt.spool import Spool, reopen_sink
 from streamdsdt.vitals import Vitals
 
@@ -31,10 +32,7 @@ _REPLAY_WAIT_SECONDS = 2.0
 def _check_target(config: Config, target: str) -> Path:
     path = Path(target)
     for source in config.source:
-        given = Path(source.address)
-        stem = given.name.rpartition(".sigmf-")[0]
-        twins = [given.with_name(f"{stem}.sigmf-{part}") for part in ("meta", "data") if stem]
-        if path.exists() and any(each.exists() and each.samefile(path) for each in (given, *twins)):
+        if path.exists() and any(map(path.samefile, files_of(Path(source.address)))):
             raise SettingsError(
                 f"{target} is part of the input, which is never changed; choose another name"
             )
@@ -108,8 +106,10 @@ class Outputs(Observer):
             observers.append(self.emitters)
             self._listeners.append(self.emitters.add)
         if output.report:
+            from streamdsdt.web.page import check_uplot
             from streamdsdt.web.report import Report
 
+            check_uplot()
             report = Report(_check_target(self._config, output.report), self._config, self.emitters)
             observers.append(report)
             self._closers.callback(report.write)

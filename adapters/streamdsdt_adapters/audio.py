@@ -8,12 +8,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from typing import Any
 
-import soundfile
 from numpy.typing import NDArray
 
 from streamdsdt.errors import InputError
 from streamdsdt.frames import Block
-from streamdsdt_adapters.reading import Reading
+from streamdsdt_adapters.reading import Format, Reading
 from streamdsdt_adapters.samples import Capture, capture_from_name, pair_iq, spectra_of
 from streamdsdt_adapters.stream import Stream
 
@@ -33,6 +32,8 @@ def _pipe_from(stream: Stream) -> int:
 
 
 def _parts(reading: Reading) -> Iterator[Capture | NDArray[Any]]:
+    import soundfile  # late, as recognising any file loads this module
+
     stream, head = reading.stream, reading.stream.peek(12)
     is_wav = head.startswith(b"RIFF")
     if (
@@ -70,3 +71,6 @@ def _parts(reading: Reading) -> Iterator[Capture | NDArray[Any]]:
 def read(reading: Reading) -> Iterator[Block]:
     """Spectra of each channel, or of two channels as I and Q."""
     return spectra_of(reading, _parts(reading))
+
+
+FORMAT = Format(read, signature=(b"RIFF", b"RF64", b"fLaC", b"OggS"), aliases=("wav", "flac"))

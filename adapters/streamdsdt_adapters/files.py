@@ -11,7 +11,7 @@ from streamdsdt.frames import DEFAULT_SENSOR, Block
 from streamdsdt.limits import check_bins
 from streamdsdt.units import format_hz
 from streamdsdt_adapters.reading import Reading
-from streamdsdt_adapters.recognition import ALIASES, recognise
+from streamdsdt_adapters.recognition import named_format, recognise
 from streamdsdt_adapters.stream import Stream
 
 _TICK_SECONDS = 0.01  # frames that fall due within this go out together
@@ -24,9 +24,7 @@ class FileSource:
         self._settings = settings
         self._scale = config.detector.scale
         self._stream: Stream | None = None
-        self._format = ALIASES.get(settings.format or "", settings.format)
-        if self._format:
-            plugins.load("formats", self._format, "the format")
+        self._format = named_format(settings.format)
         if not settings.address:
             raise SettingsError("a file source needs the file's path as its address")
         if settings.address != "-" and not os.path.exists(settings.address):

@@ -16,7 +16,7 @@ from streamdsdt.errors import InputError
 from streamdsdt.frames import Axis, Block
 from streamdsdt.limits import check_bins
 from streamdsdt_adapters.arrays import frames_of
-from streamdsdt_adapters.reading import Reading
+from streamdsdt_adapters.reading import Format, Reading
 from streamdsdt_adapters.samples import spectra_of
 from streamdsdt_adapters.scales import guess_scale
 from streamdsdt_adapters.stream import Stream
@@ -131,3 +131,6 @@ def read(reading: Reading) -> Iterator[Block]:
             yield from _with_axes(reading, first, chunks)
         else:
             yield from frames_of(reading, chain([first], chunks), cure)
+
+
+FORMAT = Format(read, signature=b"\x93NUMPY")

@@ -8,7 +8,7 @@ import numpy as np
 from streamdsdt.errors import InputError
 from streamdsdt.frames import Block
 from streamdsdt_adapters.arrays import frames_of
-from streamdsdt_adapters.reading import Reading
+from streamdsdt_adapters.reading import Format, Reading
 from streamdsdt_adapters.samples import IQ_TYPES, capture_from_name, decode, spectra_of
 
 
@@ -32,3 +32,10 @@ def read_floats(reading: Reading) -> Iterator[Block]:
     if not reading.settings.rate:
         raise InputError("raw float32 needs --bins M if it holds frames, or --rate if samples")
     return spectra_of(reading, (decode(data, "<f4", False) for data in stream.records(4, "sample")))
+
+
+CU8 = Format(read_iq, hints=("*.cu8", "*.complex16u"))
+CS8 = Format(read_iq, hints=("*.cs8", "*.ci8", "*.complex16s"))
+CS16 = Format(read_iq, hints=("*.cs16", "*.ci16", "*.sc16", "*.complex32s"))
+CF32 = Format(read_iq, hints=("*.cf32", "*.fc32", "*.cfile", "*.complex", "gqrx_*.raw"))
+F32 = Format(read_floats, hints=("*.f32", "*.float32"), aliases=("float32", "raw"))

@@ -1,10 +1,14 @@
-"""What a format's reader is given."""
+"""What a format offers, and what its reader is given."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
 
 from streamdsdt.config import SourceSettings
+from streamdsdt.frames import Block
 from streamdsdt.results import Scale
 from streamdsdt_adapters.stream import Stream
+
+__all__ = ["Format", "Glimpse", "Reading", "Stream"]
 
 
 @dataclass(frozen=True)
@@ -15,3 +19,37 @@ class Reading:
     format: str
     settings: SourceSettings
     scale: Scale | None
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    """The start of an input: up to 64 KiB of a file, and perhaps only one line of a pipe.
+
+    `name` is in lower case, without `.gz` and the like. `text` is None unless `head` is text.
+    """
+
+    name: str
+    head: bytes
+    text: str | None
+
+
+@dataclass(frozen=True)
+class Format:
+    """A reader, and the marks by which its inputs are recognised, from the surest down.
+
+    `names` and `hints` are patterns in lower case, such as `*.xyz`. A name settles the matter;
+    a hint counts only if the input is no other format and no table. A `signature` is the first
+    bytes, or a test of the first 20, so that a pipe is not waited on for more. `aliases` are
+    further words for `--format`.
+    """
+
+    read: Callable[[Reading], Iterable[Block]]
+    _: KW_ONLY
+    names: tuple[str, ...] = ()
+    signature: bytes | tuple[bytes, ...] | Callable[[bytes], bool] = ()
+    content: Callable[[Glimpse], bool] | None = None
+    hints: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
+
+    def __call__(self, reading: Reading) -> Iterable[Block]:
+        return self.read(reading)

@@ -1,72 +1,108 @@
-"""Which format an input has: by its content, then by its name."""
+"""Which of the installed formats an input has, by the marks that each declares."""
 
+import logging
+from collections.abc import Callable
+from fnmatch import fnmatchcase
+from functools import cache
+
+from streamdsdt import plugins
 from streamdsdt.config import SourceSettings
 from streamdsdt.errors import InputError
-from streamdsdt_adapters import sweep_csv
-from streamdsdt_adapters.stream import Stream
-from streamdsdt_adapters.sweep_binary import is_hackrf
+from streamdsdt_adapters.reading import Format, Glimpse
+from streamdsdt_adapters.stream import Stream, is_tar, is_zip
 from streamdsdt_adapters.text import sample_text
 
-_SIGNATURES = {
-    b"\x93NUMPY": "npy",
-    b"SDRFF": "soapy_power_bin",
-    b"RIFF": "audio",
-    b"RF64": "audio",
-    b"fLaC": "audio",
-    b"OggS": "audio",
-}
-ALIASES = {
-    "csv": None,  # says too little: sweepers write it too
-    **dict.fromkeys(("wav", "flac"), "audio"),
-    **dict.fromkeys(("rx_power", "hackrf_sweep", "soapy_power"), "rtl_power"),
-    **dict.fromkeys(("float32", "raw"), "f32"),
-}
-_ENDINGS = {
-    **dict.fromkeys(("cu8", "complex16u"), "cu8"),
-    **dict.fromkeys(("cs8", "ci8", "complex16s"), "cs8"),
-    **dict.fromkeys(("cs16", "ci16", "sc16", "complex32s"), "cs16"),
-    **dict.fromkeys(("cf32", "fc32", "cfile", "complex"), "cf32"),
-    **dict.fromkeys(("f32", "float32"), "f32"),
-}
+_SIGNATURE_BYTES = 20
+_GLIMPSE_BYTES = 2**16
+_LINE_BYTES = 4096  # that a pipe is waited on for, if no line ends sooner
+_log = logging.getLogger(__name__)
+
+
+@cache
+def _formats() -> dict[str, Format]:
+    """Those that declare marks. A plug-in's come first, as it may know a special case of ours."""
+    formats = {}
+    for name in plugins.names("formats"):
+        try:
+            if isinstance(loaded := plugins.load("formats", name, "the format"), Format):
+                formats[name] = loaded
+        except Exception as error:  # one broken plug-in must not stop all reading
+            _log.warning("the format %s cannot be loaded, and is passed over: %r", name, error)
+    return dict(sorted(formats.items(), key=lambda each: _is_built_in(each[1])))
+
+
+def _is_built_in(format: Format) -> bool:
+    return getattr(format.read, "__module__", "").startswith(f"{__package__}.")
+
+
+def _first(fits: Callable[[Format], object]) -> str | None:
+    return next((name for name, format in _formats().items() if fits(format)), None)
+
+
+def _matches(name: str, patterns: tuple[str, ...]) -> bool:
+    return any(fnmatchcase(name, each) or f"*.{name}" == each for each in patterns)
+
+
+def _is_signed(stream: Stream, format: Format) -> bool:
+    head, signature = stream.peek(_SIGNATURE_BYTES), format.signature
+    if callable(signature):
+        return signature(head)
+    # Only an input that starts as a long signature does is waited on for the rest of it.
+    return any(
+        mark.startswith(head[: len(mark)]) and stream.peek(len(mark)).startswith(mark)
+        for mark in ([signature] if isinstance(signature, bytes) else signature)
+    )
+
+
+def _glimpse(stream: Stream, settings: SourceSettings, hinted: bool) -> Glimpse:
+    if stream.size is not None:
+        head = stream.peek(_GLIMPSE_BYTES)[:_GLIMPSE_BYTES]
+    elif settings.bins:
+        head = stream.peek(_SIGNATURE_BYTES)[:_GLIMPSE_BYTES]
+    else:
+        head = stream.peek_line(_LINE_BYTES)
+    text = None if is_tar(head) or is_zip(head) else sample_text(head)
+    # Quiet 8-bit samples can be printable, and even digits, but they have no lines.
+    if text and (
+        ("\n" not in text and (hinted or settings.bins)) or (hinted and len(set(text)) < 8)
+    ):
+        text = None
+    return Glimpse(stream.name.lower(), head, text)
+
+
+def _is_mostly_digits(text: str) -> bool:
+    return sum(each in "0123456789" for each in text[:4000]) > len(text[:4000]) / 3
+
+
+def named_format(word: str | None) -> str | None:
+    """The format that `--format` asks for, or None if it is still to be recognised."""
+    if not word or word == "csv":  # which says too little: sweepers write it too
+        return None
+    if word not in plugins.names("formats"):
+        word = _first(lambda format: word in format.aliases) or word
+    plugins.load("formats", word, "the format")
+    return word
 
 
 def recognise(stream: Stream, settings: SourceSettings) -> str:
     """The name of the format."""
-    name, head = stream.name.lower(), stream.peek(20)
-    if name.endswith((".sigmf-data", ".sigmf-meta")):
-        return "sigmf"
-    for signature, format_name in _SIGNATURES.items():
-        if head.startswith(signature):
-            return format_name
-    if is_hackrf(head):
-        return "hackrf_sweep_bin"
-    live = stream.size is None
-    head = (
-        stream.peek_line(4096) if live and not settings.bins else stream.peek(20 if live else 2**16)
-    )
-    if head[257:262] == b"ustar" or (head.startswith(b"PK\x03\x04") and ".sigmf" in name):
-        return "sigmf"
-    if head.startswith(b"PK\x03\x04"):
+    name = stream.name.lower()
+    if found := _first(lambda format: _matches(name, format.names)):
+        return found
+    if found := _first(lambda format: _is_signed(stream, format)):
+        return found
+    hinted = _first(lambda format: _matches(name, format.hints))
+    glimpse = _glimpse(stream, settings, hinted is not None)
+    if found := _first(lambda format: format.content and format.content(glimpse)):
+        return found
+    if is_zip(glimpse.head):
         raise InputError(
             "it is a zip file (.npz or a spreadsheet?); unpack it, or save as .npy or CSV"
         )
-    named = "cf32" if name.startswith("gqrx_") and name.endswith(".raw") else None
-    named = named or _ENDINGS.get(name.rpartition(".")[2])
-    text = sample_text(head[: 2**16])
-    # Quiet 8-bit samples can be printable, and even digits, but they have no lines.
-    if (
-        text is not None
-        and ("\n" in text or not (named or settings.bins))
-        and not (named and len(set(text)) < 8)
-    ):
-        if "rtl-power-fftw output" in text[:200] or "soapy_power output" in text[:200]:
-            return "rtl_power_fftw"
-        if sweep_csv.recognise(text.split("\n")):
-            return "rtl_power"
-        if not named or sum(each in "0123456789" for each in text[:4000]) > len(text[:4000]) / 3:
-            return "table"
-    if named or settings.bins:
-        return named or "f32"
+    if glimpse.text and (not hinted or _is_mostly_digits(glimpse.text)):
+        return "table"
+    if hinted or settings.bins:
+        return hinted or "f32"
     raise InputError(
         "its format is not recognised; give --bins M for raw float32 frames, "
         "or --format cu8, cs8, cs16 or cf32 for raw IQ"

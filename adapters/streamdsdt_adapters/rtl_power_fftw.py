@@ -8,7 +8,7 @@ import numpy as np
 from streamdsdt.frames import Block
 from streamdsdt.limits import MAX_BINS, check_bins
 from streamdsdt_adapters.cells import Clock, find_dialect
-from streamdsdt_adapters.reading import Reading
+from streamdsdt_adapters.reading import Format, Glimpse, Reading
 from streamdsdt_adapters.stream import Stream
 from streamdsdt_adapters.sweeps import Hop, assemble
 from streamdsdt_adapters.text import BadRows, read_lines
@@ -74,3 +74,11 @@ def _batches(stream: Stream) -> Iterator[list[Hop]]:
 def read(reading: Reading) -> Iterator[Block]:
     """A frame for each sweep."""
     return assemble(reading.stream, _batches(reading.stream), reading.scale)
+
+
+def _has_title(glimpse: Glimpse) -> bool:
+    start = (glimpse.text or "")[:200]
+    return "rtl-power-fftw output" in start or "soapy_power output" in start
+
+
+FORMAT = Format(read, content=_has_title)

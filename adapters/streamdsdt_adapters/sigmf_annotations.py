@@ -12,9 +12,10 @@ from streamdsdt.atomic import replacing
 from streamdsdt.config import Config, SourceSettings
 from streamdsdt.errors import SettingsError
 from streamdsdt.events import Event
+from streamdsdt.sigmf_names import pair_of
 from streamdsdt_adapters.recognition import recognise
 from streamdsdt_adapters.samples import capture_from_name
-from streamdsdt_adapters.sigmf_reader import metadata_path, parse_metadata
+from streamdsdt_adapters.sigmf_reader import parse_metadata
 from streamdsdt_adapters.stream import Stream
 
 _DATATYPES = {"cu8": "cu8", "cs8": "ci8", "cs16": "ci16_le", "cf32": "cf32_le"}
@@ -23,8 +24,8 @@ _DATATYPES = {"cu8": "cu8", "cs8": "ci8", "cs16": "ci16_le", "cf32": "cf32_le"}
 def _describe(source: SourceSettings) -> dict[str, Any]:
     """The metadata of the input: its own if it is SigMF, else what is known of it."""
     path = Path(source.address)
-    if ".sigmf-" in path.name and metadata_path(path).is_file():
-        with metadata_path(path).open("rb") as file:
+    if (pair := pair_of(path)) and pair.meta.is_file():
+        with pair.meta.open("rb") as file:
             return parse_metadata(file)
     kind = source.format
     if not kind and path.is_file():

@@ -1,7 +1,7 @@
 """SigMF recordings and archives.
 
 The sigmf library reads the metadata. The samples are streamed here, because the library
-loads a compressed archive whole.
+loads a compressed archive whole. It is imported late, as recognising any file loads this module.
 """
 
 import tarfile
@@ -10,21 +10,19 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import IO, Annotated, Any
 
 import msgspec
 from msgspec import Meta, field
 from numpy.typing import NDArray
-from sigmf import sigmffile
-from sigmf.error import SigMFError
 
 from streamdsdt.errors import InputError
 from streamdsdt.frames import Block
 from streamdsdt.limits import MAX_LINE_BYTES
-from streamdsdt_adapters.reading import Reading
+from streamdsdt.sigmf_names import DATA, META, pair_of
+from streamdsdt_adapters.reading import Format, Glimpse, Reading
 from streamdsdt_adapters.samples import MOST_CHANNELS, Capture, decode, spectra_of
-from streamdsdt_adapters.stream import CHUNK_BYTES, Stream
+from streamdsdt_adapters.stream import CHUNK_BYTES, Stream, is_tar, is_zip
 from streamdsdt_adapters.text import decode_text
 
 _Index = Annotated[int, Meta(ge=0, le=2**62)]
@@ -64,18 +62,15 @@ def parse_metadata(file: IO[bytes]) -> dict[str, Any]:
     return metadata
 
 
-def metadata_path(path: Path) -> Path:
-    """The metadata that belongs to a recording's data, compressed or not."""
-    return path.with_name(path.name.rpartition(".sigmf-")[0] + ".sigmf-meta")
-
-
 def _open_pair(stream: Stream, stack: ExitStack) -> tuple[dict[str, Any], IO[bytes], int]:
+    from sigmf import sigmffile
+
     if stream.path is None:
         raise InputError(
             "SigMF is two files and cannot be piped; give the path, or pipe an archive"
         )
-    is_data = stream.name.endswith(".sigmf-data")
-    meta = metadata_path(stream.path) if is_data else stream.path
+    pair, is_data = pair_of(stream.path), stream.name.endswith(DATA)
+    meta = pair.meta if pair and is_data else stream.path
     if not meta.is_file():
         raise InputError(f"{meta} is missing; give --format, such as cf32, to read the data alone")
     with meta.open("rb") as file:
@@ -86,21 +81,21 @@ def _open_pair(stream: Stream, stack: ExitStack) -> tuple[dict[str, Any], IO[byt
         with warnings.catch_warnings(action="ignore"):
             data = sigmffile.get_dataset_filename_from_metadata(meta, metadata)
     if data is None:
-        raise InputError(f"the data file {meta.stem}.sigmf-data is missing; put it beside this one")
+        raise InputError(f"the data file {meta.stem}{DATA} is missing; put it beside this one")
     return metadata, stack.enter_context(data.open("rb")), data.stat().st_size
 
 
 def _open_archive(stream: Stream, stack: ExitStack) -> tuple[dict[str, Any], IO[bytes], int]:
-    is_zip = stream.peek(2).startswith(b"PK")
+    is_zipped = stream.peek(2).startswith(b"PK")
     path = stack.enter_context(stream.as_file())
     opener: Any
-    if is_zip:
+    if is_zipped:
         zipped = stack.enter_context(zipfile.ZipFile(path))
         sizes, opener = {each.filename: each.file_size for each in zipped.infolist()}, zipped.open
     else:
         tar = stack.enter_context(tarfile.TarFile(path))
         sizes, opener = {each.name: each.size for each in tar if each.isfile()}, tar.extractfile
-    metas = [name for name in sizes if name.endswith(".sigmf-meta") and "/._" not in f"/{name}"]
+    metas = [name for name in sizes if name.endswith(META) and "/._" not in f"/{name}"]
     if len(metas) != 1:
         raise InputError(f"the archive has {len(metas)} SigMF recordings, not one; unpack it first")
     metadata = parse_metadata(opener(metas[0]))
@@ -108,7 +103,7 @@ def _open_archive(stream: Stream, stack: ExitStack) -> tuple[dict[str, Any], IO[
     name = (
         f"{metas[0].rpartition('/')[0]}/{dataset}".lstrip("/")
         if dataset
-        else metas[0][:-4] + "data"
+        else metas[0].removesuffix(META) + DATA
     )
     if name not in sizes:
         raise InputError(f"the archive lacks its data file {name}")
@@ -127,6 +122,8 @@ def _time(segment: _Segment, stream: Stream) -> float | None:
 def _parts(
     stream: Stream, metadata: dict[str, Any], data: IO[bytes], size: int
 ) -> Iterator[Capture | NDArray[Any]]:
+    from sigmf import sigmffile
+
     recording = msgspec.convert(metadata, _Recording)
     about, segments = (
         recording.about,
@@ -164,12 +161,21 @@ def _parts(
 
 def read(reading: Reading) -> Iterator[Block]:
     """Spectra of each channel; each capture is a run of its own, with its own tuning."""
+    from sigmf.error import SigMFError
+
     stream = reading.stream
     head = stream.peek(262)
-    is_archive = head.startswith(b"PK\x03\x04") or head[257:262] == b"ustar"
+    is_archive = is_zip(head) or is_tar(head)
     try:
         with ExitStack() as stack:
             recording = (_open_archive if is_archive else _open_pair)(stream, stack)
             yield from spectra_of(reading, _parts(stream, *recording))
     except (SigMFError, tarfile.TarError, zipfile.BadZipFile, EOFError, TypeError) as error:
         raise InputError(f"it is not a whole SigMF recording: {error}") from None
+
+
+def _is_archive(glimpse: Glimpse) -> bool:
+    return is_tar(glimpse.head) or (is_zip(glimpse.head) and ".sigmf" in glimpse.name)
+
+
+FORMAT = Format(read, names=(f"*{META}", f"*{DATA}"), content=_is_archive)

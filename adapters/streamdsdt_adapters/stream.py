@@ -27,6 +27,16 @@ _SIGNATURES: dict[bytes, Callable[[Any], Any]] = {
 _log = logging.getLogger(__name__)
 
 
+def is_zip(head: bytes) -> bool:
+    """Whether the bytes start a zip file."""
+    return head.startswith(b"PK\x03\x04")
+
+
+def is_tar(head: bytes) -> bool:
+    """Whether the bytes start a tar file; it takes 262 to tell."""
+    return head[257:262] == b"ustar"
+
+
 class _Peekable(io.RawIOBase):
     """Reads what is there without waiting for more, and can look ahead."""
 

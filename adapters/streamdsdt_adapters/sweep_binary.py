@@ -8,7 +8,7 @@ import numpy as np
 from streamdsdt.errors import InputError
 from streamdsdt.frames import Block
 from streamdsdt.limits import MAX_BINS
-from streamdsdt_adapters.reading import Reading
+from streamdsdt_adapters.reading import Format, Reading
 from streamdsdt_adapters.stream import Stream
 from streamdsdt_adapters.sweeps import Hop, assemble
 
@@ -73,3 +73,7 @@ def read_soapy(reading: Reading) -> Iterator[Block]:
     """A frame for each sweep."""
     batches = _batches(reading.stream, _SOAPY.size, _soapy_header)
     return assemble(reading.stream, batches, reading.scale)
+
+
+HACKRF = Format(read_hackrf, signature=is_hackrf)
+SOAPY = Format(read_soapy, signature=b"SDRFF")

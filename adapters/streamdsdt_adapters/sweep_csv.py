@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from streamdsdt.frames import Block
 from streamdsdt_adapters.cells import Clock, Dialect, find_dialect, is_moment
-from streamdsdt_adapters.reading import Reading
+from streamdsdt_adapters.reading import Format, Glimpse, Reading
 from streamdsdt_adapters.stream import Stream
 from streamdsdt_adapters.sweeps import Hop, assemble
 from streamdsdt_adapters.text import BadRows, Lines, read_lines
@@ -149,3 +149,10 @@ def read(reading: Reading) -> Iterator[Block]:
             rows.bad_rows.close()
 
     return assemble(reading.stream, batches(), reading.scale)
+
+
+def _has_hops(glimpse: Glimpse) -> bool:
+    return glimpse.text is not None and recognise(glimpse.text.split("\n")) is not None
+
+
+FORMAT = Format(read, content=_has_hops, aliases=("rx_power", "hackrf_sweep", "soapy_power"))

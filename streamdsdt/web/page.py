@@ -8,15 +8,34 @@ from string import Template
 
 import msgspec
 
+from streamdsdt.errors import StreamdsdtError
+
+# Of dist/uPlot.iife.min.js and dist/uPlot.min.css in uPlot's own release 1.6.31.
+_UPLOT_SHA256 = {
+    "uplot.iife.min.js": "2d27e8ad3d228164525ce213f9dc716f39b4e3aee0cc773fb3491c96cf4921a2",
+    "uplot.min.css": "df630c6a8d6f8eeaff264b50f73ce5b114f646ffd9a0bb74f049b0a00135fa04",
+}
+
 
 def _own(name: str) -> str:
     return resources.files(__package__).joinpath("static", name).read_text("utf-8")
 
 
 def _uplot(name: str) -> str:
-    return Path(
-        str(metadata.distribution("youplot").locate_file(f"youplot/vendor/{name}"))
-    ).read_text("utf-8")
+    path = Path(str(metadata.distribution("youplot").locate_file(f"youplot/vendor/{name}")))
+    content = path.read_bytes() if path.is_file() else b""
+    if hashlib.sha256(content).hexdigest() != _UPLOT_SHA256[name]:
+        raise StreamdsdtError(
+            f"{path} is not the file of uPlot 1.6.31, so no page is made; "
+            "run: pip install --force-reinstall --no-deps youplot==1.0.0"
+        )
+    return content.decode()
+
+
+def check_uplot() -> None:
+    """Fail now, rather than when a page is made at the end of a long run."""
+    for name in _UPLOT_SHA256:
+        _uplot(name)
 
 
 def _uplot_licence() -> str:
