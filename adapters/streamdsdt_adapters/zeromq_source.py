@@ -4,13 +4,11 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
-from contextlib import suppress
 from itertools import groupby
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
-from streamdsdt.config import Config, SourceSettings
+from streamdsdt.config import Config, ServiceSettings, SourceSettings
 from streamdsdt.errors import InputError
 from streamdsdt.frames import DEFAULT_SENSOR, Block, Rejection
 from streamdsdt.net import wire
@@ -18,12 +16,26 @@ from streamdsdt.net.sockets import Link, Socket
 from streamdsdt_adapters.gnuradio import BareStream, sample_format
 from streamdsdt_adapters.gnuradio_tags import has_header
 
-_HELD_MESSAGES = 128  # in libzmq, for each peer; the service's own queue is the large one
+_FEWEST_HELD, _MOST_HELD = 2, 128  # messages in libzmq, for each peer
+_HELD_QUEUES = 16  # times queue_bytes; that is 16 messages by default, and fewer cost speed
 _CHECK_SECONDS = 0.5
 _FINISH_SECONDS = 5.0
+_REFILL_SECONDS = 0.25  # after a full queue, for libzmq to fetch what waited in TCP behind it
 _BATCH_BYTES = 2**20
 _log = logging.getLogger(__name__)
 _NOBLOCK = int(zmq.NOBLOCK)
+
+
+def held_messages(settings: SourceSettings, service: ServiceSettings) -> int:
+    """How many messages libzmq may hold for each peer, so that even the largest ones fit.
+
+    It is fixed before the first connection. libzmq tells a peer of room only every half of this
+    count, so lowering it later can leave a peer waiting for ever.
+    """
+    if settings.address.startswith("ipc://"):
+        return _MOST_HELD  # there libzmq drops what it has no room for when the sender closes
+    fitting = _HELD_QUEUES * service.queue_bytes // service.max_message_bytes
+    return min(max(fitting, _FEWEST_HELD), _MOST_HELD)
 
 
 class ZeroMQSource:
@@ -34,13 +46,12 @@ class ZeroMQSource:
         self._settings = settings
         self._most_bytes = config.service.max_message_bytes
         self._most_sensors = 2 * config.service.max_sensors
-        self._held, self._queue_bytes = _HELD_MESSAGES, config.service.queue_bytes
+        self._held = held_messages(settings, config.service)
         self._frame_bytes = 4 * (settings.bins or 0)
         self._bare: dict[str, BareStream] = {}
         self._next_seq: dict[str, int] = {}
         self._deadline: float | None = None
         self._readable = asyncio.Event()
-        self._cut_off = False
         self.overload = "drop" if settings.type == "sub" else "block"
         kind = zmq.SUB if settings.type == "sub" else zmq.PULL
         self._link = Link(
@@ -54,15 +65,11 @@ class ZeroMQSource:
         self.address = self._link.address
 
     def _prepare(self, socket: Socket) -> None:
-        socket.rcvhwm = _HELD_MESSAGES
+        socket.rcvhwm = self._held
         # Past this libzmq hangs up unasked; up to it, a message can be refused by name.
         socket.maxmsgsize = max(2 * self._most_bytes, 2**24)
         if self._settings.type == "sub":
             socket.subscribe(self._settings.topic)
-        if not self._settings.bind:
-            self._monitor = socket.get_monitor_socket(
-                zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
-            )
 
     def finish(self) -> None:
         """End once what has arrived is read."""
@@ -71,15 +78,13 @@ class ZeroMQSource:
 
     def close(self) -> None:
         """Close the socket."""
-        if not self._settings.bind and not self._link.socket.closed:
-            self._link.socket.disable_monitor()
-            self._monitor.close(0)
         self._link.close()
 
     async def __aiter__(self) -> AsyncIterator[Block | Rejection]:
         # zmq.asyncio makes a future for each message; this waits only when the socket is empty.
         socket, loop = self._link.socket, asyncio.get_running_loop()
         descriptor, next_check = socket.fileno(), 0.0
+        in_a_row, refilled_by = 0, 0.0
         loop.add_reader(descriptor, self._on_signal)
         timer = loop.call_later(0, self._readable.set)
         try:
@@ -89,15 +94,22 @@ class ZeroMQSource:
                 for parts in self._joined(messages):
                     for item in self._decode(parts):
                         yield item
+                in_a_row += len(messages)
                 if not exhausted:
                     continue
-                if self._deadline is not None:
+                if in_a_row >= self._held:
+                    refilled_by = loop.time() + _REFILL_SECONDS
+                in_a_row = 0
+                if self._deadline is not None and loop.time() >= refilled_by:
                     return
                 if loop.time() >= next_check:
                     next_check = loop.time() + _CHECK_SECONDS
                     timer = loop.call_at(next_check + 0.01, self._readable.set)
-                    if self._was_cut_off():
-                        yield Rejection(f"hung up on {self.address}: a huge message or a wrong key")
+                    if self._link.tend() and self._link.peers.hung_up:
+                        yield Rejection(
+                            f"hung up on {self.address}: a message is malformed or far over "
+                            "service.max_message_bytes"
+                        )
                     continue
                 await self._readable.wait()
             _log.warning(
@@ -123,12 +135,6 @@ class ZeroMQSource:
                     part = receive(_NOBLOCK, False)
                     parts.append(part.bytes)
                 messages.append(parts)
-                if len(parts[-1]) * self._held > self._queue_bytes and self._held > 2:
-                    # libzmq counts messages, so large ones need a lower count. It must never
-                    # be raised again: a blocked peer would not be woken.
-                    self._held = self._link.socket.rcvhwm = max(
-                        self._queue_bytes // len(parts[-1]), 2
-                    )
                 size += len(parts[-1]) + _BATCH_BYTES // 256
         except zmq.Again:
             return messages, True
@@ -149,21 +155,6 @@ class ZeroMQSource:
                 yield from run
             else:
                 yield [*key, b"".join([parts[-1] for parts in run])]
-
-    def _was_cut_off(self) -> bool:
-        """After a protocol error libzmq never reconnects, so notice that and do it here."""
-        if self._settings.bind:
-            return False
-        suspected = self._cut_off
-        while self._monitor.poll(0):
-            self._cut_off = recv_monitor_message(self._monitor)["event"] == zmq.EVENT_DISCONNECTED
-            suspected = False
-        if suspected:
-            self._cut_off = False
-            with suppress(zmq.ZMQError):  # libzmq may have forgotten the endpoint already
-                self._link.socket.disconnect(self.address)
-            self._link.socket.connect(self.address)
-        return suspected
 
     def _decode(self, parts: list[bytes]) -> Iterable[Block | Rejection]:
         sensor = ""

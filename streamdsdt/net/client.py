@@ -1,5 +1,7 @@
 """A sender of frames and a subscriber to results, for acquisition code. Neither loads numba."""
 
+import logging
+import math
 import time as clock
 from collections.abc import Iterator
 from typing import Any, Self, get_args
@@ -14,8 +16,18 @@ from streamdsdt.frames import DEFAULT_SENSOR, check_sensor_name
 from streamdsdt.limits import check_bins
 from streamdsdt.net import wire
 from streamdsdt.net.keys import KeyPath
-from streamdsdt.net.sockets import Link, Socket, client_security
+from streamdsdt.net.outbox import Outbox, Parts
+from streamdsdt.net.sockets import TEND_SECONDS, Link, Socket, client_security
 from streamdsdt.results import EVENT_TOPIC, Result, Scale
+
+_LEAST_LINGER_SECONDS = 0.2  # only a wait that runs out shows that libzmq still held something
+# libzmq answers a push sink's heartbeats only while it has room, so a pause needs a long queue.
+_HELD_PUSHED_RESULTS = 100_000
+_log = logging.getLogger(__name__)
+
+
+def _next_wait(deadline: float) -> float:
+    return min(max(deadline - clock.monotonic(), 0), TEND_SECONDS)
 
 
 class _Client:
@@ -42,7 +54,8 @@ class Sender(_Client):
 
     With `push=False` it feeds `--sub` and never waits: what nobody takes is lost. With
     `push=True` it feeds `--pull`, and `send` waits while the service is away or behind, or
-    raises TimeoutError after `timeout` seconds.
+    raises TimeoutError after `timeout` seconds. With `bind=False` it first holds 1,000 messages
+    for a service that is away. `unsent` says, after `close`, whether frames were left behind.
     """
 
     def __init__(
@@ -63,17 +76,40 @@ class Sender(_Client):
         self._name = check_sensor_name(sensor).encode()
         self._scale = scale
         self._push = push
-        self._joined = False
+        self._subscriptions = 0
         self.seq = 0
+        self.unsent = False
         security = client_security(secret_key, allowed_clients)
         self._link = Link(zmq.PUSH if push else zmq.XPUB, address, bind, security, server_key)
         self._link.socket.sndtimeo = -1 if timeout is None else int(1000 * timeout)
+        self._outbox = Outbox(self._link, timeout) if push and not bind else None
 
     def wait_for_receiver(self, timeout: float = 10.0) -> bool:
-        """Wait until a service has joined, so that the first frames are not lost."""
-        event = zmq.POLLOUT if self._push else zmq.POLLIN
-        self._joined = self._joined or bool(self._link.socket.poll(int(1000 * timeout), event))
-        return self._joined
+        """Wait until a service has joined and accepted the keys; False if none is there by then."""
+        deadline = clock.monotonic() + timeout if timeout >= 0 else math.inf
+        socket, present = self._link.socket, self._link.peers.present
+        while True:
+            (self._outbox or self._link).tend()
+            if present.wait(_next_wait(deadline)):
+                if self._push:
+                    return True
+                while socket.poll(0 if self._subscriptions else int(1000 * _next_wait(deadline))):
+                    self._subscriptions += 1 if socket.recv().startswith(b"\x01") else -1
+                if self._subscriptions:
+                    return True
+            if clock.monotonic() >= deadline:
+                return False
+
+    def close(self, linger_seconds: float = 2.0) -> None:
+        """Close, waiting about this long for unsent frames. Any that are left get a warning."""
+        deadline = clock.monotonic() + linger_seconds
+        if self._outbox and not self._outbox.close(linger_seconds):
+            self.unsent = True
+        if not (self._outbox.has_sent if self._outbox else self.seq):
+            self._link.close()
+        elif not self._link.close(max(deadline - clock.monotonic(), _LEAST_LINGER_SECONDS)):
+            self.unsent = True
+            _log.warning("the last frames are lost: %s did not take them in time", self.address)
 
     def send(
         self,
@@ -106,10 +142,13 @@ class Sender(_Client):
             step_hz=None if step_hz is None else float(step_hz),
         )
         payload = np.ascontiguousarray(values, np.dtype(dtype).newbyteorder("<"))
+        parts: Parts = [self._name, msgspec.json.encode(header), payload.data]
         try:
-            self._link.socket.send_multipart(
-                [self._name, msgspec.json.encode(header), payload.data]
-            )
+            if self._outbox:
+                self._outbox.put(parts, len(values))
+            else:
+                self._link.tend()
+                self._link.socket.send_multipart(parts)
         except zmq.Again:
             raise TimeoutError(f"no service takes frames at {self.address}") from None
         self.seq += len(values)
@@ -132,8 +171,10 @@ class Subscriber(_Client):
         server_key: KeyPath | None = None,
         allowed_clients: list[str] | None = None,
     ) -> None:
-        def subscribe(socket: Socket) -> None:
-            if not pull:
+        def prepare(socket: Socket) -> None:
+            if pull:
+                socket.rcvhwm = _HELD_PUSHED_RESULTS
+            else:
                 socket.subscribe(sensor or "")
 
         self._topic = None if sensor is None else sensor.encode()
@@ -142,15 +183,18 @@ class Subscriber(_Client):
         self.missed = 0
         security = client_security(secret_key, allowed_clients)
         kind = zmq.PULL if pull else zmq.SUB
-        self._link = Link(kind, address, bind, security, server_key, subscribe)
+        self._link = Link(kind, address, bind, security, server_key, prepare)
 
     def receive(self, timeout: float | None = None) -> Result | None:
         """The next result, or None if none came within `timeout` seconds."""
-        socket, start = self._link.socket, clock.monotonic()
+        socket = self._link.socket
+        deadline = math.inf if timeout is None else clock.monotonic() + timeout
         while True:
-            left = None if timeout is None else max(timeout - (clock.monotonic() - start), 0)
-            if not socket.poll(None if left is None else int(1000 * left)):
-                return None
+            if not socket.poll(math.ceil(1000 * _next_wait(deadline))):
+                self._link.tend()
+                if clock.monotonic() >= deadline:
+                    return None
+                continue
             topic, body = socket.recv_multipart()
             # ZeroMQ matches prefixes, so "roof" also brings "roof2".
             if not topic.startswith(EVENT_TOPIC) and self._topic in (None, topic):

@@ -1,7 +1,9 @@
 """Opening a ZeroMQ socket: loopback by default, keys where given, errors that name the cure."""
 
 import logging
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import zmq
@@ -12,8 +14,12 @@ from streamdsdt.complaints import Complaints
 from streamdsdt.config import SecuritySettings
 from streamdsdt.errors import SettingsError
 from streamdsdt.net import keys
+from streamdsdt.net.peers import Peers
 
 Socket = zmq.Socket[bytes]
+TEND_SECONDS = 0.05  # the longest that an owner should wait on its socket without calling `tend`
+_TIMER_SLACK_MS = 5  # libzmq's clock is coarser than ours
+_REREAD_SECONDS = 1.0  # so that a crowd of strangers cannot keep the disk busy
 _log = logging.getLogger(__name__)
 
 
@@ -55,18 +61,36 @@ class Link:
             self.socket.tcp_keepalive_intvl, self.socket.tcp_keepalive_cnt = 10, 3
             self._secure(bind, security, server_key)
             prepare(self.socket)
+            self.peers = Peers(self.socket, bind)
             self._attach(bind)
         except BaseException:
             self.close()
             raise
 
-    def close(self, linger_seconds: float = 0.0) -> None:
-        """Close, waiting at most this long for unsent messages."""
-        if not self.socket.closed:
-            self.socket.close(int(1000 * linger_seconds))
-            if self._gate:
-                self._gate.stop()
-            self.context.term()
+    def tend(self) -> bool:
+        """Connect anew, and say so, if libzmq has given up, as it does after a protocol error.
+
+        Read what has arrived first: the old connection's queues go with it.
+        """
+        if not self.peers.given_up:
+            return False
+        self.peers.given_up = False
+        with suppress(zmq.ZMQError):  # libzmq may have forgotten the endpoint already
+            self.socket.disconnect(self.address)
+        self.socket.connect(self.address)
+        return True
+
+    def close(self, linger_seconds: float = 0.0) -> bool:
+        """Close, waiting at most this long for unsent messages. False if the time ran out."""
+        if self.socket.closed:
+            return True
+        self.socket.disable_monitor()
+        start = time.monotonic()
+        self.socket.close(int(1000 * linger_seconds) + _TIMER_SLACK_MS if linger_seconds else 0)
+        if self._gate:
+            self._gate.stop()
+        self.context.term()
+        return time.monotonic() - start < linger_seconds
 
     def _attach(self, bind: bool) -> None:
         try:
@@ -102,8 +126,8 @@ class Link:
         if server_key:
             self.socket.curve_serverkey = keys.public_key(server_key)
             return
-        allowed = keys.public_keys(security.allowed_clients)
-        if not allowed:
+        guests = _GuestList(security.allowed_clients)
+        if not guests.allowed:
             raise SettingsError(
                 f"{self.address} has a secret_key and so needs either the peer's server_key, "
                 "or allowed_clients with at least one key"
@@ -111,18 +135,25 @@ class Link:
         self.socket.curve_server = True
         self._gate = ThreadAuthenticator(self.context)
         self._gate.start()
-        self._gate.configure_curve_callback(credentials_provider=_GuestList(allowed))
+        self._gate.configure_curve_callback(credentials_provider=guests)
 
 
 class _GuestList:
-    def __init__(self, allowed: set[bytes]) -> None:
-        self._allowed = allowed
+    def __init__(self, paths: list[str]) -> None:
+        self.allowed, self._read_at = keys.public_keys(paths), time.monotonic()
+        self._paths = [str(Path(path).absolute()) for path in paths]
         self._complaints = Complaints(_log)
 
     def callback(self, domain: str, key: bytes) -> bool:
-        if key not in self._allowed:
+        if key not in self.allowed and time.monotonic() - self._read_at > _REREAD_SECONDS:
+            self._read_at = time.monotonic()
+            try:
+                self.allowed |= keys.public_keys(self._paths)
+            except SettingsError as error:
+                self._complaints.warn(f"cannot look for new keys: {error}")
+        if key not in self.allowed:
             self._complaints.warn(f"refused the key {key.decode()}: it is not in allowed_clients")
-        return key in self._allowed
+        return key in self.allowed
 
 
 def client_security(secret_key: keys.KeyPath | None, allowed: list[str] | None) -> SecuritySettings:
