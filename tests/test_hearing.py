@@ -28,7 +28,7 @@ def test_one_large_message_among_small_ones(serve, source):
 
 
 @pytest.mark.parametrize("source", ["pull", "sub"])
-def test_mixed_sizes_senders_restarts_and_stalls(serve, config_file, source):
+def test_mixed_sizes_senders_restarts_and_stalls(serve, config_file, request, source):
     rng, inlet = np.random.default_rng(11), endpoint()
     config = f"""
         source = [{{type = "{source}", address = "{inlet}", bind = true, overload = "block"}}]
@@ -41,6 +41,7 @@ def test_mixed_sizes_senders_restarts_and_stalls(serve, config_file, source):
 
     def join(name):
         sender = Sender(inlet, name, push=source == "pull", bind=False)
+        request.addfinalizer(sender.close)
         assert sender.wait_for_receiver(PATIENCE)
         return sender
 
@@ -68,8 +69,6 @@ def test_mixed_sizes_senders_restarts_and_stalls(serve, config_file, source):
         send(name, 32)
     wait_for(lambda: service.health()["estimated"] == sum(sent.values()))
     assert {name: service.metric("frames_received_total", sensor=name) for name in sent} == sent
-    for sender in senders.values():
-        sender.close()
     service.stop()
 
 
