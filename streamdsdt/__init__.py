@@ -1,4 +1,7 @@
-"""Count and locate the signals in every frame of a sensor stream."""
+"""Count and locate the signals in every frame of a sensor stream.
+
+Only the public vocabulary lies loose here; each folder says what it holds and what it may import.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

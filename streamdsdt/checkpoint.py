@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from streamdsdt.atomic import replacing
 from streamdsdt.core.detector import Detector
 from streamdsdt.core.snapshot import Snapshot
 from streamdsdt.errors import DamagedStateError, StateError
+from streamdsdt.support.atomic import replacing
 
 VERSION = 1
 _FORMAT = "streamdsdt checkpoint"

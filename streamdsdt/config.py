@@ -14,7 +14,7 @@ from msgspec import Meta, field
 from streamdsdt.errors import SettingsError
 from streamdsdt.limits import MAX_BINS, MAX_MESSAGE_BYTES, MIN_BINS, check_false_alarm
 from streamdsdt.results import Rule, Scale
-from streamdsdt.units import parse_hz, parse_range
+from streamdsdt.support.units import parse_hz, parse_range
 
 Count = Annotated[int, Meta(ge=1, le=2**40)]
 Seconds = Annotated[float, Meta(gt=0, le=1e9)]

@@ -8,14 +8,14 @@ from typing import Protocol
 import msgspec
 import numpy as np
 
-from streamdsdt.complaints import Complaints
 from streamdsdt.config import Config, DetectorSettings
 from streamdsdt.core.detector import Detector
 from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.frames import Axis, BinRanges, Block, check_sensor_name
 from streamdsdt.limits import check_bins
 from streamdsdt.results import Result
-from streamdsdt.units import format_hz, parse_range
+from streamdsdt.support.complaints import Complaints
+from streamdsdt.support.units import format_hz, parse_range
 
 _RETIRED_FOR_EACH_PLACE = 16  # retired sensors that are remembered, for each of max_sensors
 

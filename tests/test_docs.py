@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 import soundfile
 
+from inputs.files import FILES
+from inputs.samples import IQ, encode, write_sigmf
+from inputs.sweeps import rtl_rows
 from streamdsdt import Config, Result
 from support import PATIENCE, ROOT, free_port, json_lines, noise, run
-from test_damaged_input import FILES
-from test_samples import IQ, encode, write_sigmf
-from test_sweepers import rtl_rows
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TEXT = "\n".join(page.read_text() for page in PAGES)

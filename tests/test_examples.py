@@ -11,11 +11,11 @@ import tomllib
 import pytest
 import zmq
 
+from inputs.sweeps import rtl_rows
 from streamdsdt import Block, Config, Sender, Service, Subscriber
 from streamdsdt.net.keys import make_keys
 from streamdsdt.pipeline import Observer
 from support import PATIENCE, ROOT, endpoint, json_lines, noise, peaks, run, wait_for
-from test_sweepers import rtl_rows
 
 
 def python(*arguments):

@@ -9,10 +9,10 @@ from streamdsdt.config import Config, SourceSettings
 from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.frames import DEFAULT_SENSOR, Block
 from streamdsdt.limits import check_bins
-from streamdsdt.units import format_hz
+from streamdsdt.support.units import format_hz
+from streamdsdt_adapters.parsing.stream import Stream
 from streamdsdt_adapters.reading import Reading
 from streamdsdt_adapters.recognition import named_format, recognise
-from streamdsdt_adapters.stream import Stream
 
 _TICK_SECONDS = 0.01  # frames that fall due within this go out together
 

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from streamdsdt.config import SourceSettings
 from streamdsdt.frames import Block
 from streamdsdt.results import Scale
-from streamdsdt_adapters.stream import Stream
+from streamdsdt_adapters.parsing.stream import Stream
 
 __all__ = ["Format", "Glimpse", "Reading", "Stream"]
 

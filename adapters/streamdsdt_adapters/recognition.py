@@ -8,9 +8,9 @@ from functools import cache
 from streamdsdt import plugins
 from streamdsdt.config import SourceSettings
 from streamdsdt.errors import InputError
+from streamdsdt_adapters.parsing.stream import Stream, is_tar, is_zip
+from streamdsdt_adapters.parsing.text import sample_text
 from streamdsdt_adapters.reading import Format, Glimpse
-from streamdsdt_adapters.stream import Stream, is_tar, is_zip
-from streamdsdt_adapters.text import sample_text
 
 _SIGNATURE_BYTES = 20
 _GLIMPSE_BYTES = 2**16

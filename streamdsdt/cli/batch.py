@@ -8,9 +8,9 @@ import msgspec
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from streamdsdt.batch import SUMMARY, find_jobs, run_batch
 from streamdsdt.cli.tables import table
 from streamdsdt.config import Config
+from streamdsdt.drivers.batch import SUMMARY, find_jobs, run_batch
 from streamdsdt.errors import InputError, SettingsError
 
 _log = logging.getLogger(__name__)

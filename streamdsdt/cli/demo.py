@@ -13,7 +13,7 @@ from rich.text import Text
 
 from streamdsdt.cli.signals import handling_signals, run_in_loop
 from streamdsdt.config import Config
-from streamdsdt.demo import gain_db, run_demo
+from streamdsdt.drivers.demo import gain_db, run_demo
 from streamdsdt.results import Result
 from streamdsdt.simulation import Moment, is_right
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from streamdsdt import plugins
 from streamdsdt.cli.options import add_standard_output
 from streamdsdt.config import Config
+from streamdsdt.drivers.replay import replay
 from streamdsdt.outputs import Outputs
-from streamdsdt.replay import replay
 
 _log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from streamdsdt.cli.tables import table
 from streamdsdt.outputs import Outputs
 from streamdsdt.results import Result
 from streamdsdt.sensors import Sensors
-from streamdsdt.units import format_hz
+from streamdsdt.support.units import format_hz
 
 _MOST_ROWS = 40
 

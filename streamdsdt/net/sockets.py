@@ -9,12 +9,12 @@ from pathlib import Path
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from streamdsdt.addresses import is_loopback
-from streamdsdt.complaints import Complaints
 from streamdsdt.config import SecuritySettings
 from streamdsdt.errors import SettingsError
 from streamdsdt.net import keys
 from streamdsdt.net.peers import Peers
+from streamdsdt.support.addresses import is_loopback
+from streamdsdt.support.complaints import Complaints
 
 Socket = zmq.Socket[bytes]
 TEND_SECONDS = 0.05  # the longest that an owner should wait on its socket without calling `tend`

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from streamdsdt import plugins
-from streamdsdt.complaints import Complaints
 from streamdsdt.config import Config
 from streamdsdt.core.detector import Detector, NegativeValuesError
 from streamdsdt.errors import InputError, SettingsError, StreamdsdtError
@@ -19,12 +18,13 @@ from streamdsdt.frames import Block, Rejection
 from streamdsdt.outputs import Outputs
 from streamdsdt.pipeline import Observer
 from streamdsdt.plugins import Source
-from streamdsdt.read_ahead import read_async
 from streamdsdt.results import Result
 from streamdsdt.sensors import Sensor
 from streamdsdt.service.backlog import Backlog, Lane
 from streamdsdt.service.state import StateFolder
-from streamdsdt.vitals import Vitals
+from streamdsdt.support.complaints import Complaints
+from streamdsdt.support.read_ahead import read_async
+from streamdsdt.support.vitals import Vitals
 
 _log = logging.getLogger(__name__)
 _READING_SECONDS = 0.001  # that a source may keep the loop to itself

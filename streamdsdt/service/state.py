@@ -9,14 +9,14 @@ from typing import Any
 
 import filelock
 
-from streamdsdt.atomic import PARTIAL_SUFFIX
 from streamdsdt.checkpoint import read_checkpoint, write_checkpoint
-from streamdsdt.complaints import Complaints
 from streamdsdt.config import ServiceSettings
 from streamdsdt.core.detector import Detector
 from streamdsdt.core.snapshot import Snapshot
 from streamdsdt.errors import DamagedStateError, StateError
 from streamdsdt.sensors import Sensor, Tuning
+from streamdsdt.support.atomic import PARTIAL_SUFFIX
+from streamdsdt.support.complaints import Complaints
 
 _log = logging.getLogger(__name__)
 _MOST_PENDING = 4096

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdsdt.core.detector import Profile
-from streamdsdt.emitters import format_moment, format_place
 from streamdsdt.events import Event
+from streamdsdt.events.emitters import format_moment, format_place
 from streamdsdt.frames import Block
 from streamdsdt.pipeline import Observer
 from streamdsdt.results import Result

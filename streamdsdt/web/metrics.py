@@ -1,10 +1,10 @@
 """The numbers behind /metrics and /healthz."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import accumulate
-from typing import Any
+from typing import Any, Protocol
 
 from prometheus_client.core import (
     CounterMetricFamily,
@@ -15,8 +15,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from streamdsdt.sensors import Sensors
-from streamdsdt.spool import Spool
-from streamdsdt.vitals import LATENCY_BOUNDS, Vitals
+from streamdsdt.support.vitals import LATENCY_BOUNDS, Vitals
 
 _STALLED_SECONDS = 10.0
 _COUNTERS = {
@@ -29,10 +28,20 @@ _COUNTERS = {
 }
 
 
+class SinkAccount(Protocol):
+    """What a sink has failed to deliver."""
+
+    name: str
+    dropped: int
+    failures: int
+
+
 class Metrics(Collector):
     """Reads the pipeline's own counters when asked, so that counting costs a frame nothing more."""
 
-    def __init__(self, sensors: Sensors, spools: list[Spool], vitals: Vitals | None) -> None:
+    def __init__(
+        self, sensors: Sensors, spools: Sequence[SinkAccount], vitals: Vitals | None
+    ) -> None:
         self._sensors, self._spools, self._vitals = sensors, spools, vitals
 
     def health(self) -> dict[str, Any]:

@@ -7,13 +7,13 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdsdt.atomic import replacing
 from streamdsdt.config import Config
-from streamdsdt.emitters import Emitters, format_moment
+from streamdsdt.events.emitters import Emitters, format_moment
 from streamdsdt.frames import Block
 from streamdsdt.pipeline import Observer
 from streamdsdt.results import Result
 from streamdsdt.sensors import Tuning
+from streamdsdt.support.atomic import replacing
 from streamdsdt.web.page import render
 from streamdsdt.web.picture import Canvas, to_db
 

@@ -12,9 +12,9 @@ import msgspec
 from aiohttp import web
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
-from streamdsdt.addresses import is_loopback
 from streamdsdt.config import OutputSettings
 from streamdsdt.errors import SettingsError
+from streamdsdt.support.addresses import is_loopback
 from streamdsdt.web.feed import Feed
 from streamdsdt.web.metrics import Metrics
 from streamdsdt.web.page import render

@@ -1,0 +1,119 @@
+"""Lines of text, however they were saved."""
+
+import codecs
+import logging
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from streamdsdt.errors import InputError
+from streamdsdt.limits import MAX_LINE_BYTES
+from streamdsdt.support.complaints import Complaints
+from streamdsdt_adapters.parsing.stream import Stream
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STAND_INS = {
+    "\0": "",
+    "\x1a": "",
+    "\ufeff": "",
+    "\u200b": "",
+    "\xa0": " ",
+    "\u202f": " ",
+    "\u2212": "-",
+}
+
+
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    """Numbers are ASCII in every code page, so a wrong guess can only garble a title."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("streamdsdt-latin-1", _as_latin_1)
+
+
+class Lines(NamedTuple):
+    """Consecutive lines. `unended` marks a last line without a line end, perhaps cut off."""
+
+    first_number: int
+    lines: list[str]
+    unended: bool = False
+
+
+def _decoder(head: bytes) -> codecs.IncrementalDecoder:
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    sample = head[:400].rstrip(b"\0")
+    for name, zeros, letters in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        halves = sample[zeros::2].count(0), sample[letters::2].count(0)
+        if not encoding and halves[0] > 0.4 * len(sample) and halves[1] < 0.05 * len(sample):
+            encoding = name
+    return codecs.getincrementaldecoder(encoding or "utf-8")(
+        "replace" if encoding else "streamdsdt-latin-1"
+    )
+
+
+def _tidy(text: str) -> str:
+    for odd, plain in _STAND_INS.items():
+        if odd in text:
+            text = text.replace(odd, plain)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def decode_text(data: bytes) -> str:
+    """Bytes as text with plain line ends."""
+    return _tidy(_decoder(data).decode(data))
+
+
+def sample_text(head: bytes) -> str | None:
+    """The start of an input as text, or None if it is binary."""
+    text = decode_text(head)
+    odd = sum(not (each.isprintable() or each in "\n\t\f") for each in text[:4000])
+    foreign = sum(not each.isascii() for each in text[:4000])
+    size = len(text[:4000])
+    return text if size and odd <= size / 100 and foreign <= 20 + size / 4 else None
+
+
+def read_lines(stream: Stream) -> Iterator[Lines]:
+    """Batches of lines, each as soon as it has come."""
+    decoder = _decoder(stream.peek(16))
+    number, held, held_size, carried = 1, [""], 0, ""
+    while data := stream.read_some():
+        text = carried + decoder.decode(data)
+        # A line end may be split between two reads.
+        carried = text[len(text.rstrip("\r")) :][-2:] if stream.size or text.count("\n") else ""
+        lines = _tidy(text.removesuffix(carried)).split("\n")
+        held.append(lines[0])
+        held_size += len(data)
+        if len(lines) > 1:
+            lines[0], held, held_size = "".join(held), [lines[-1]], len(lines[-1])
+            yield Lines(number, lines[:-1])
+            number += len(lines) - 1
+        elif held_size > MAX_LINE_BYTES:
+            raise InputError(
+                f"line {number} is longer than the limit of {MAX_LINE_BYTES >> 20} MiB"
+            )
+    if (last := "".join(held)).strip():
+        yield Lines(number, [last], unended=not carried)
+
+
+class BadRows:
+    """Reports rows that are left out, by line, without flooding the log."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+        self._complaints = Complaints(logging.getLogger(__name__))
+
+    def report(self, number: int, problem: str, unended: bool = False) -> None:
+        """Say why a line is left out."""
+        problem = "the file is cut off here" if unended else problem
+        self._complaints.warn(f"{self._stream.label}: line {number}: {problem}; it is left out")
+
+    def close(self) -> None:
+        """Say how many more there were."""
+        self._complaints.flush()

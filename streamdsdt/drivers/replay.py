@@ -1,0 +1,31 @@
+"""One recording through the pipeline, as fast as it can be read."""
+
+import time
+from collections.abc import Iterable, Iterator
+
+from streamdsdt.errors import InputError, SettingsError
+from streamdsdt.frames import Block, Rejection
+from streamdsdt.outputs import Outputs
+from streamdsdt.plugins import Source
+from streamdsdt.results import Result
+from streamdsdt.support.read_ahead import read_ahead
+
+
+def _overlapped(blocks: Iterator[Block | Rejection]) -> Iterator[Block | Rejection]:
+    """FFTs release the GIL, so they can run beside the detector. Parsing text cannot."""
+    for block in blocks:
+        yield block
+        if isinstance(block, Block) and block.samples:
+            yield from read_ahead(blocks)
+
+
+def replay(source: Source, outputs: Outputs, spare_core: bool = False) -> Iterator[list[Result]]:
+    """The results of each block, after the outputs have had them."""
+    if not isinstance(source, Iterable):
+        raise SettingsError("this source is live; use `streamdsdt serve` for it")
+    for block in _overlapped(iter(source)) if spare_core else source:
+        if isinstance(block, Rejection):
+            raise InputError(block.reason)
+        while outputs.awaits_subscriber():
+            time.sleep(0.02)
+        yield outputs.pipeline.process(block)

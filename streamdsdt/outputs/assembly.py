@@ -1,0 +1,203 @@
+"""Everything that a run produces, built from the config: sinks, events, report and live page."""
+
+import logging
+import os
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from streamdsdt import plugins
+from streamdsdt.config import Config, SinkSettings
+from streamdsdt.errors import SettingsError
+from streamdsdt.events import Event, EventFinder, Listener
+from streamdsdt.events.emitters import Emitters
+from streamdsdt.frames import Block
+from streamdsdt.outputs.spool import Spool, reopen_sink
+from streamdsdt.pipeline import Observer, Pipeline
+from streamdsdt.plugins import Message, Sink
+from streamdsdt.results import EVENT_TOPIC, Result
+from streamdsdt.sensors import Keeper, Tuning
+from streamdsdt.support.sigmf_names import files_of
+from streamdsdt.support.vitals import Vitals
+
+_log = logging.getLogger(__name__)
+_REPLAY_WAIT_SECONDS = 2.0
+
+
+def _check_target(config: Config, target: str) -> Path:
+    path = Path(target)
+    for source in config.source:
+        if path.exists() and any(map(path.samefile, files_of(Path(source.address)))):
+            raise SettingsError(
+                f"{target} is part of the input, which is never changed; choose another name"
+            )
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise SettingsError(
+            f"cannot write {target}; name a file in a folder that exists and is writable"
+        )
+    return path
+
+
+class _EventFile:
+    """An event file as a sink, so that it can go behind a spool like any other."""
+
+    can_stall = True
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+        self._decode = msgspec.json.Decoder(Event).decode
+
+    def write(self, messages: deque[Message]) -> None:
+        if flush := getattr(self._file, "flush", None):
+            flush()
+        while messages:
+            # Taken off first: after a failure it waits in the file's own buffer.
+            if (event := self._decode(messages.popleft().body)).state == "end":
+                self._file.write(event)
+
+    def reopen(self) -> None:
+        if reopen := getattr(self._file, "reopen", None):
+            reopen()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Outputs(Observer):
+    """A pipeline with all its outputs attached. A `live` one never waits for any of them."""
+
+    def __init__(
+        self, config: Config, live: bool, keeper: Keeper | None = None, summarise: bool = False
+    ) -> None:
+        self._config, self._live = config, live
+        self._encode = msgspec.json.Encoder().encode
+        self._sinks: list[Sink] = []
+        self._event_sinks: list[Sink] = []
+        self._named_sinks: list[tuple[Sink, str]] = []
+        self._awaited: list[tuple[Callable[[], bool], float]] = []
+        self._waiting_since = 0.0
+        self._listeners: list[Listener] = []
+        self._closers = ExitStack()
+        self.spools: list[Spool] = []
+        self.addresses: list[str] = []
+        self.url: str | None = None
+        self.pipeline = Pipeline(config, [self], keeper)
+        self.emitters = Emitters()
+        try:
+            self._attach(summarise)
+        except BaseException:
+            self._closers.close()
+            raise
+
+    def _attach(self, summarise: bool) -> None:
+        output, observers = self._config.output, self.pipeline.observers
+        for settings in self._config.sink:
+            self._open_sink(settings)
+        if output.events:
+            self._open_event_file(_check_target(self._config, output.events))
+        if self._event_sinks:
+            self._listeners.append(self._publish_event)
+        if summarise or output.report:
+            observers.append(self.emitters)
+            self._listeners.append(self.emitters.add)
+        if output.report:
+            from streamdsdt.web.page import check_uplot
+            from streamdsdt.web.report import Report
+
+            check_uplot()
+            report = Report(_check_target(self._config, output.report), self._config, self.emitters)
+            observers.append(report)
+            self._closers.callback(report.write)
+        if output.http:
+            from streamdsdt.web.feed import Feed
+
+            self._feed = Feed()
+            observers.append(self._feed)
+            self._listeners.append(self._feed.add_event)
+        if self._listeners:
+            observers.append(EventFinder(self._config.events, self._listeners))
+
+    def start(self, vitals: Vitals | None = None) -> None:
+        """Serve the live page if it is wanted. Nothing can fail after that, so say what is open."""
+        if self._config.output.http:
+            from streamdsdt.web.metrics import Metrics
+            from streamdsdt.web.server import WebServer
+
+            metrics = Metrics(self.pipeline.sensors, self.spools, vitals)
+            server = WebServer(self._config.output, self._feed, metrics)
+            self._closers.callback(server.close)
+            self.url = server.url
+            _log.info("the live page is at %s", self.url)
+        for address in self.addresses:
+            if address != "-":
+                _log.info("results go to %s", address)
+
+    def awaits_subscriber(self) -> bool:
+        """Whether a `pub` sink still hopes for its first subscriber, who would miss the start."""
+        if self._awaited:
+            self._waiting_since = self._waiting_since or time.monotonic()
+            waited = time.monotonic() - self._waiting_since
+            self._awaited = [
+                (has, most) for has, most in self._awaited if waited < most and not has()
+            ]
+        return bool(self._awaited)
+
+    def observe(self, tuning: Tuning, block: Block, results: list[Result]) -> None:
+        if self._sinks:
+            topic, encode = tuning.sensor.encode(), self._encode
+            messages = [Message(topic, encode(result)) for result in results]
+            for sink in self._sinks:
+                sink.write(deque(messages))
+
+    def reopen(self) -> None:
+        """Go on in the files that now have the names of the result and event files."""
+        for sink, name in self._named_sinks:
+            reopen_sink(sink, name)
+
+    def finish(self) -> None:
+        """End the open events, write the report and close the sinks."""
+        with self._closers:
+            self.pipeline.close()
+
+    def _open_sink(self, settings: SinkSettings) -> None:
+        if settings.type == "file" and settings.address != "-":
+            _check_target(self._config, settings.address)
+        sink = plugins.open_sink(settings, self._config, self._live)
+        address = getattr(sink, "address", settings.address)
+        self.addresses.append(address)
+        if joined := getattr(sink, "has_receiver", None):
+            replaying = not self._live or any(each.type == "file" for each in self._config.source)
+            wait = (
+                _REPLAY_WAIT_SECONDS * replaying
+                if settings.wait_seconds is None
+                else settings.wait_seconds
+            )
+            self._awaited.append((joined, wait))
+        sink = self._adopt(sink, "standard output" if address == "-" else address)
+        self._sinks.append(sink)
+        if settings.events or (settings.events is None and self._live and settings.type == "pub"):
+            self._event_sinks.append(sink)
+
+    def _publish_event(self, tuning: Tuning, event: Event) -> None:
+        message = Message(EVENT_TOPIC + event.sensor.encode(), self._encode(event))
+        for sink in self._event_sinks:
+            sink.write(deque([message]))
+
+    def _open_event_file(self, path: Path) -> None:
+        opener = plugins.load("event_files", path.suffix[1:].lower(), "the ending of --events")
+        self._event_sinks.append(
+            self._adopt(_EventFile(opener(path, self._config, self._live)), str(path))
+        )
+
+    def _adopt(self, sink: Sink, name: str) -> Sink:
+        if self._live and sink.can_stall:
+            sink = Spool(sink, name, self._config.service.queue_bytes)
+            self.spools.append(sink)
+        self._closers.callback(sink.close)
+        self._named_sinks.append((sink, name))
+        return sink

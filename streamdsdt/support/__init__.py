@@ -1,0 +1,4 @@
+"""Small helpers that know nothing of spectra.
+
+They import only `errors` and each other.
+"""

@@ -1,0 +1,1 @@
+"""Made-up inputs that tests in several folders share."""
