@@ -69,6 +69,7 @@ class SourceSettings(_Section):
     iq: bool = False
     speed: Annotated[float, Meta(ge=1e-6)] | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    array: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("rate", "center"):
@@ -191,6 +192,13 @@ def _explain(complaint: str) -> str:
     return f"{where}: {problem}" if where else problem
 
 
+def _parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # text copied from a web page has no-break spaces
+        return tomllib.loads(text.replace("\xa0", " "))
+
+
 def load_config(path: str | os.PathLike[str]) -> Config:
     """Read a TOML config file. Relative paths in it start from the working directory."""
     try:
@@ -203,7 +211,7 @@ def load_config(path: str | os.PathLike[str]) -> Config:
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = raw.decode("utf-16" if wide else "utf-8-sig")
-        return Config.from_dict(tomllib.loads(re.sub(r"\r\n?", "\n", text)))
+        return Config.from_dict(_parse_toml(re.sub(r"\r\n?", "\n", text)))
     except UnicodeDecodeError:
         raise SettingsError(f"{path} is not UTF-8 text; save the config as UTF-8") from None
     except tomllib.TOMLDecodeError as error:

@@ -61,6 +61,13 @@ class Samples(NamedTuple):
     length: int
 
 
+class FormerTuning(NamedTuple):
+    """The axis and setting that version 0.1.0 gave the same frames, and saved their model under."""
+
+    axis: Axis | None
+    setting: float | None = None
+
+
 @dataclass(slots=True)
 class Block:
     """Consecutive frames of one sensor at one tuning: `values` is frames by bins.
@@ -68,6 +75,8 @@ class Block:
     `scale` is None if the source cannot tell. `spike` holds the bins in which the receiver
     leaves its DC offset. `lost` counts frames known to be missing just before this block.
     `setting` tells tunings apart that the axis does not, such as a centre without a rate.
+    `former` is set where a reader has been corrected, so that a saved model is still found.
+    `power_gain` turns a signal's power, summed over its bins, into its mean square.
     """
 
     values: NDArray[Any]
@@ -79,6 +88,8 @@ class Block:
     lost: int = 0
     samples: Samples | None = None
     setting: float | None = None
+    former: FormerTuning | None = None
+    power_gain: float = 1.0
 
     def __post_init__(self) -> None:
         values = np.asanyarray(self.values)

@@ -1,5 +1,6 @@
 """From samples to power spectra."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,19 @@ class FrontEnd:
     def noise_gain(self) -> float:
         """The mean power in a bin for white noise of variance 1."""
         return float(np.sum(self._window.astype(np.float64) ** 2))
+
+    @cached_property
+    def _noise_bins(self) -> float:
+        """The window's equivalent noise bandwidth."""
+        return self.fft * self.noise_gain
+
+    @property
+    def power_gain(self) -> float:
+        """What turns a signal's power, summed over bins, into its mean square, once pushed.
+
+        Real samples have half of their power at the negative frequencies, which are not kept.
+        """
+        return (1 if self.is_complex else 2) / self._noise_bins
 
     @property
     def bins(self) -> int:

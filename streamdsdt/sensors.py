@@ -55,6 +55,7 @@ class Tuning:
     axis: Axis | None
     detector: Detector
     last_used: float = 0.0
+    former_key: str | None = None  # under which its model may have been saved
 
     @property
     def label(self) -> str:
@@ -90,8 +91,24 @@ class Keeper(Protocol):
         """Keep a tuning's detector."""
 
 
+def _key(bins: int, scale: str, axis: Axis | None, setting: float | None) -> str:
+    return f"{bins} {scale} {axis.digest if axis else 'no axis'} {setting}"
+
+
+def _places(block: Block) -> np.ndarray:
+    """What ranges are measured in: each bin's frequency, or else its number."""
+    return block.axis.hz if block.axis else np.arange(block.values.shape[1])
+
+
+def _span(block: Block) -> str:
+    places = _places(block)
+    if block.axis:
+        return f"{format_hz(places.min())} to {format_hz(places.max())}"
+    return f"bins 0 to {places.size - 1}, with no frequency axis (see --rate and --center)"
+
+
 def _ignored_bins(settings: DetectorSettings, block: Block) -> BinRanges:
-    places = block.axis.hz if block.axis else np.arange(block.values.shape[1])
+    places = _places(block)
 
     def inside(text: str) -> np.ndarray:
         low, high = parse_range(text)
@@ -99,10 +116,9 @@ def _ignored_bins(settings: DetectorSettings, block: Block) -> BinRanges:
 
     ignored = ~inside(settings.band) if settings.band else np.zeros(places.size, bool)
     if ignored.all():
-        span = f"bins 0 to {places.size - 1}, with no frequency axis (see --rate and --center)"
-        if block.axis:
-            span = f"{format_hz(places.min())} to {format_hz(places.max())}"
-        raise SettingsError(f"the band {settings.band} lies outside the input, which has {span}")
+        raise SettingsError(
+            f"the band {settings.band} lies outside the input, which has {_span(block)}"
+        )
     for text in settings.ignore:
         covered = inside(text)
         if not covered.any() and places.min() <= parse_range(text)[0] <= places.max():
@@ -122,6 +138,7 @@ class Sensors:
         self._keeper = keeper
         self._complaints = Complaints(logging.getLogger(__name__))
         self._bins = 0
+        self._unchecked_ranges = list(config.detector.ignore)
         self._retirements = Complaints(logging.getLogger(__name__))
         self._resting: dict[str, None] = {}  # the names of retired sensors, oldest first
         self._forgotten = Counts()  # of those that are no longer known
@@ -190,12 +207,26 @@ class Sensors:
                 self.by_name.values(), key=lambda s: sum(t.bins for t in s.tunings.values())
             )
             self._make_room(largest, "max_total_bins")
-        key = f"{bins} {scale} {block.axis.digest if block.axis else 'no axis'} {block.setting}"
-        tuning = Tuning(sensor.name, key, bins, block.axis, detector)
+        self._warn_of_idle_ranges(block)
+        key = _key(bins, scale, block.axis, block.setting)
+        former_key = _key(bins, scale, *block.former) if block.former else None
+        tuning = Tuning(sensor.name, key, bins, block.axis, detector, former_key=former_key)
         if self._keeper:
             tuning.detector = self._keeper.recall(tuning) or detector
         self._bins += bins
         return tuning
+
+    def _warn_of_idle_ranges(self, block: Block) -> None:
+        """Only for the first tuning, as most of a scanner's lie outside any one range."""
+        ranges, self._unchecked_ranges = self._unchecked_ranges, []
+        places = _places(block)
+        for text in ranges:
+            low, high = parse_range(text)
+            if high < places.min() or low > places.max():
+                self._complaints.warn(
+                    f"--ignore {text} leaves nothing out here: it lies outside the input, "
+                    f"which has {_span(block)}"
+                )
 
     def _make_room(self, sensor: Sensor, limit: str) -> None:
         self._complaints.warn(f"the oldest model of {sensor.name!r} retires; raise service.{limit}")

@@ -48,3 +48,8 @@ def test_every_setting_is_in_the_manual():
     for kind in Config.__annotations__.values():
         for name in getattr(kind, "__args__", [kind])[0].__struct_fields__:
             assert f"`{name}`" in manual
+
+
+def test_no_break_spaces_from_a_web_page(tmp_path):
+    (tmp_path / "c.toml").write_bytes("[detector]\nseed\xa0=\xa07\n".encode())
+    assert load_config(tmp_path / "c.toml").detector.seed == 7

@@ -68,3 +68,19 @@ def test_a_frame_that_can_never_fit_costs_no_model():
     with pytest.raises(InputError, match="max_total_bins"):
         capped.process(Block(noise(1, 2000)))
     assert capped.process(Block(FRAMES[0]))[0].ready
+
+
+@pytest.mark.parametrize(
+    ("ignore", "axis", "warned"),
+    [
+        ("100:101", Axis.regular(100e6, 1e3, 64), "100 MHz to 100.063 MHz"),
+        ("100M:101M", None, "no frequency axis"),
+        ("99M:100.01M", Axis.regular(100e6, 1e3, 64), None),
+    ],
+)
+def test_an_ignored_range_outside_the_input_is_pointed_out(caplog, ignore, axis, warned):
+    pipeline = Pipeline(Config.from_dict({"detector": {"ignore": [ignore]}}))
+    for sensor in "ab":
+        pipeline.process(Block(np.ones(64), sensor, axis=axis))
+    warnings = [each for each in caplog.messages if f"--ignore {ignore}" in each]
+    assert [warned in each for each in warnings] == ([True] if warned else [])

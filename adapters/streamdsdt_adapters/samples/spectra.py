@@ -111,7 +111,15 @@ class Spectra:
             times = ((first / rate if time is None else time) + starts / rate).tolist()
         place = Samples(first + offset, front_end.stride, front_end.length)
         return Block(
-            frames, self._sensor, times, "power", self._axis, self._spike, 0, place, center
+            frames,
+            self._sensor,
+            times,
+            "power",
+            self._axis,
+            self._spike,
+            samples=place,
+            setting=center,
+            power_gain=front_end.power_gain,
         )
 
 

@@ -152,3 +152,12 @@ def test_sigmf_without_its_other_half_or_with_a_wrong_type(tmp_path):
     meta.with_suffix(".sigmf-data").unlink()
     with pytest.raises(InputError, match=r"r\.sigmf-data is missing"):
         read(meta)
+
+
+@pytest.mark.parametrize("window", ["hann", "boxcar", "flattop"])
+@pytest.mark.parametrize("samples", [IQ, IQ.real], ids=["complex", "real"])
+def test_power_gain_turns_a_sum_over_bins_into_the_mean_square(tmp_path, samples, window):
+    np.save(tmp_path / "a.npy", samples)
+    [block] = read(tmp_path / "a.npy", rate=8000, window=window)
+    measured = block.values.sum(axis=1).mean() * block.power_gain
+    assert measured == pytest.approx(np.mean(np.abs(samples) ** 2), rel=0.02)
