@@ -20,6 +20,8 @@ from streamdsdt.support.complaints import Complaints
 
 _log = logging.getLogger(__name__)
 _MOST_PENDING = 4096
+# Version 0.1.0 misread some axes. Only its checkpoints lack this mark and can have a former key.
+_CORRECTED = "corrected_axes"
 
 
 class StateFolder:
@@ -30,6 +32,7 @@ class StateFolder:
         self._limits = limits
         self._files: dict[str, dict[Path, None]] = {}  # by sensor; both oldest first
         self._lock = filelock.FileLock(folder / "lock", thread_local=False)
+        self._uncorrected: set[Path] = set()
         self._next_frames: dict[str, int] = {}
         self._pending: dict[Path, tuple[Snapshot, dict[str, Any]]] = {}
         self._guard = threading.Lock()
@@ -60,8 +63,11 @@ class StateFolder:
 
     def recall(self, tuning: Tuning) -> Detector | None:
         """The detector that was kept for a tuning, if its settings still hold."""
-        path = self._path(tuning)
+        path = self._path(tuning.sensor, tuning.key)
         pending = self._pending.get(path)
+        if tuning.former_key and not (pending or path.exists()):
+            former = self._path(tuning.sensor, tuning.former_key)
+            path = former if former in self._uncorrected else path
         kept = (
             Detector.restore(pending[0]) if pending else self._read(path) if path.exists() else None
         )
@@ -74,13 +80,15 @@ class StateFolder:
 
     def keep(self, sensor: Sensor, tuning: Tuning) -> None:
         """Write a tuning's checkpoint soon."""
-        path = self._path(tuning)
+        path = self._path(tuning.sensor, tuning.key)
         if len(self._pending) >= _MOST_PENDING and path not in self._pending:
             self.failures += 1
             self._complaints.warn(f"{self._folder} is too slow, so a checkpoint is skipped")
             return
         self._next_frames[sensor.name] = sensor.next_frame
         stream = {"sensor": sensor.name, "tuning": tuning.key, "next_frame": sensor.next_frame}
+        stream[_CORRECTED] = True
+        self._uncorrected.discard(path)
         try:
             snapshot = tuning.detector.snapshot()
         except MemoryError:
@@ -120,9 +128,9 @@ class StateFolder:
             )
             self._writer.submit(path.unlink, missing_ok=True)
 
-    def _path(self, tuning: Tuning) -> Path:
+    def _path(self, sensor: str, key: str) -> Path:
         # A digest, so that no name can choose a path.
-        digest = hashlib.sha256(f"{tuning.sensor}\n{tuning.key}".encode()).hexdigest()
+        digest = hashlib.sha256(f"{sensor}\n{key}".encode()).hexdigest()
         return self._folder / f"{digest[:32]}.checkpoint"
 
     def _read(self, path: Path) -> Detector | None:
@@ -136,6 +144,8 @@ class StateFolder:
             name = stream["sensor"]
             self._next_frames[name] = max(self.next_frame(name), stream["next_frame"])
             self._note(name, path)
+            if _CORRECTED not in stream:
+                self._uncorrected.add(path)
         return detector
 
     def _write(self, path: Path) -> None:

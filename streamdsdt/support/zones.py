@@ -44,6 +44,11 @@ class Zone:
         reading = local.replace(tzinfo=UTC).timestamp()
         return reading - self.offsets[bisect_right(self.changes, reading)]
 
+    def reading(self, moment: float) -> float:
+        """What the clock shows at a Unix time, in seconds since it showed 1970."""
+        moments = [at - max(self.offsets[n : n + 2]) for n, at in enumerate(self.changes)]
+        return moment + self.offsets[bisect_right(moments, moment)]
+
 
 _borrowed: ContextVar[Zone | None] = ContextVar("zone", default=None)
 
@@ -51,6 +56,12 @@ _borrowed: ContextVar[Zone | None] = ContextVar("zone", default=None)
 def borrowed_zone() -> Zone | None:
     """The zone that stands in for this machine's, if any does."""
     return _borrowed.get()
+
+
+def local_reading(moment: float) -> float:
+    """What the local clock shows at a Unix time, in seconds since it showed 1970."""
+    zone = borrowed_zone()
+    return zone.reading(moment) if zone else moment + _offset(max(int(moment), _DAY))
 
 
 @contextmanager

@@ -1,16 +1,13 @@
-"""Cells of delimited text: the dialect, numbers with units, and times."""
+"""Cells of delimited text: the dialect, and numbers with units."""
 
 import csv
 import math
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from functools import lru_cache
 from typing import NamedTuple
 
 from streamdsdt.support.units import hz_per
-from streamdsdt.support.zones import Zone, borrowed_zone
-from streamdsdt_adapters.parsing.stream import Stream
+from streamdsdt_adapters.parsing.moments import is_moment, with_iso_date
 
 _UNIT = r"[kKMGm]?[Hh][Zz]|d[Bb][\w/µμ()]*|[mµμun]?(?:V(?:rms|pk)?|W)|[mµu]?s"
 _WITH_UNIT = re.compile(rf"(.*?[\d.])\s*({_UNIT})")
@@ -20,12 +17,6 @@ _NOT_FINITE = re.compile(r"[-+]?(?:1[.,]#\w+|nan\(\w*\))|#N/A|N/?A", re.I)
 _GROUPED = {
     mark: re.compile(rf"[-+]?\d{{1,3}}(?:[{mark}' ]\d{{3}})+(?:[^\d{mark}]\d*)?") for mark in ".,"
 }
-_MOMENT = re.compile(
-    r"\d{1,4}(?:[-/.]\d{1,2}[-/.]|[- ][A-Za-z]{3,9}[- ])\d{2,4}(?:[ T_]+\d+:.*)?"
-    r"|\d{1,2}:\d\d(?::\d\d.*)?( ?[AP]M)?"
-)
-_DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:[ T_]+(.*))?")
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)? ?([AP]M)? ?(.*)", re.I)
 
 
 class Number(NamedTuple):
@@ -44,6 +35,7 @@ class Dialect:
 
     def split(self, line: str) -> list[str]:
         """The trimmed cells of a line, without empty ones at its end."""
+        line = with_iso_date(line)
         if '"' in line:
             try:
                 cells = next(
@@ -136,59 +128,3 @@ def hz_factor(text: str) -> float | None:
     """The factor of the first unit of frequency in a text."""
     match = re.search(r"(?:(?<![a-z/])|(?-i:(?=[MG]Hz|kHz)))([kmg]?)hz\b", text, re.I)
     return hz_per(match[1]) if match else None
-
-
-def is_moment(cell: str) -> bool:
-    """Whether a cell looks like a date, a time of day, or both."""
-    return _MOMENT.fullmatch(cell) is not None
-
-
-@lru_cache(maxsize=64)
-def parse_moment(text: str, utc: bool = False, local: Zone | None = None) -> float:
-    """Unix time from a date and time, in local time unless it names a zone.
-
-    A time of day alone gives seconds since midnight. Raises ValueError with the reason.
-    """
-    date = _DATE.fullmatch(text)
-    clock = _CLOCK.fullmatch((date[5] or "0:00") if date else text)
-    if not clock:
-        raise ValueError(f"{text[:40]!r} is not a time")
-    hour = int(clock[1]) % 12 + 12 * (clock[5].upper() == "PM") if clock[5] else int(clock[1])
-    fraction = float(f"0.{clock[4] or 0}")
-    if not date:
-        return 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0) + fraction
-    year, month, day = int(date[1]), int(date[3]), int(date[4])
-    if len(date[1]) < 4:
-        year, day = day + 2000 * (day < 100), year
-        if month > 12:
-            month, day = day, month
-        elif date[2] != "." and day <= 12 and day != month:
-            raise ValueError(f"{text[:40]!r} could be day/month or month/day; write dates as Y-M-D")
-    zone = "Z" if clock[6] in ("UTC", "GMT") else clock[6]
-    try:
-        iso = f"{year:04}-{month:02}-{day:02}T{hour:02}:{clock[2]}:{clock[3] or '00'}{zone}"
-        moment = datetime.fromisoformat(iso)
-        if local and not (utc or zone):
-            return local.timestamp(moment) + fraction
-        return (moment.replace(tzinfo=UTC) if utc and not zone else moment).timestamp() + fraction
-    except (ValueError, OverflowError, OSError):
-        raise ValueError(f"{text[:40]!r} is not a time") from None
-
-
-class Clock:
-    """Reads a file's times. Detection does not need them, so a bad one costs only a warning."""
-
-    def __init__(self, stream: Stream) -> None:
-        self._stream = stream
-        self._local = borrowed_zone()
-        self._warned = False
-
-    def read(self, text: str, utc: bool = False) -> float | None:
-        """The time in a text, if it is clear."""
-        try:
-            return parse_moment(text, utc, self._local)
-        except ValueError as error:
-            if not self._warned:
-                self._stream.warn(f"{error}; such times are left out")
-            self._warned = True
-            return None

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdsdt.errors import InputError
-from streamdsdt.frames import Axis, Block
+from streamdsdt.frames import Axis, Block, FormerTuning
 from streamdsdt.limits import MAX_BINS
 from streamdsdt.results import Scale
 from streamdsdt_adapters.parsing.scales import sweeper_scale
@@ -23,13 +23,17 @@ _Key = tuple[float, int]
 
 
 class Hop(NamedTuple):
-    """One tuning of a sweep. `stamp` is set where a tool gives a whole sweep one time stamp."""
+    """One tuning of a sweep. `stamp` is set where a tool gives a whole sweep one time stamp.
+
+    `printed` is the first bin and the step as the file has them, where they were corrected.
+    """
 
     first_hz: float
     step_hz: float
     values: NDArray[Any]
     time: float | None
     stamp: str | None = None
+    printed: tuple[float, float] | None = None
 
     @property
     def key(self) -> _Key:
@@ -43,6 +47,7 @@ class _Plan:
     def __init__(self, steps: dict[_Key, float]) -> None:
         _check_size(len(steps), sum(size for _, size in steps))
         self.steps = steps
+        self.former: FormerTuning | None = None
         keys = sorted(steps)
         axes = [first + steps[first, size] * np.arange(size) for first, size in keys]
         borders = [
@@ -61,6 +66,15 @@ class _Plan:
         self.axis = Axis(np.concatenate(parts))
 
 
+def _former(plan: _Plan, hops: list[Hop]) -> FormerTuning | None:
+    """The axis that the printed numbers give, under which a model may have been saved."""
+    if not any(hop.printed for hop in hops):
+        return None
+    printed = ((hop.printed or (hop.first_hz, hop.step_hz), hop.values.size) for hop in hops)
+    axis = _Plan({(first, size): step for (first, step), size in printed}).axis
+    return FormerTuning(axis) if axis.hz.size == plan.axis.hz.size else None
+
+
 def _check_size(hops: int, bins: int) -> None:
     if hops > _MOST_HOPS or bins > MAX_BINS:
         raise InputError(f"a sweep has more than the limit of {MAX_BINS} bins or {_MOST_HOPS} hops")
@@ -70,6 +84,7 @@ class _Assembler:
     def __init__(self, stream: Stream, first_hops: list[Hop], scale: Scale | None) -> None:
         self.stream = stream
         self.plan = _Plan({hop.key: hop.step_hz for hop in first_hops})
+        self.plan.former = _former(self.plan, first_hops)
         self.scale = scale or sweeper_scale(stream, np.concatenate([h.values for h in first_hops]))
         self.start = min(self.plan.steps)
         keys = [hop.key for hop in first_hops]
@@ -143,7 +158,9 @@ class _Assembler:
         frames, self.frames = self.frames, []
         for plan, group in groupby(frames, lambda frame: frame[0]):
             _, values, times = zip(*group, strict=True)
-            yield Block(np.array(values), times=times, scale=self.scale, axis=plan.axis)
+            yield Block(
+                np.array(values), times=times, scale=self.scale, axis=plan.axis, former=plan.former
+            )
 
 
 def assemble(stream: Stream, batches: Iterable[list[Hop]], scale: Scale | None) -> Iterator[Block]:

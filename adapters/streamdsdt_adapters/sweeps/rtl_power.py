@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdsdt.frames import Block
-from streamdsdt_adapters.parsing.cells import Clock, Dialect, find_dialect, is_moment
+from streamdsdt_adapters.parsing.cells import Dialect, find_dialect
+from streamdsdt_adapters.parsing.moments import Clock, is_moment, with_iso_date
 from streamdsdt_adapters.parsing.stream import Stream
 from streamdsdt_adapters.parsing.text import BadRows, Lines, read_lines
 from streamdsdt_adapters.reading import Format, Glimpse, Reading
 from streamdsdt_adapters.sweeps.hops import Hop, assemble
+from streamdsdt_adapters.sweeps.rounded_steps import could_hold, is_rough, true_place
 
 _LOW, _HIGH, _STEP, _SAMPLES, _VALUES = range(5)  # of the numbers after date and time
 
@@ -36,9 +38,8 @@ def _is_plausible(low: float, high: float, step: float) -> bool:
 
 def recognise(lines: list[str]) -> Dialect | None:
     """The dialect, if some of these lines are hops."""
-    rows = [
-        line[:600] for line in lines[:200] if line.lstrip(" \"'\t")[:1].isdigit() and ":" in line
-    ]
+    starts = (with_iso_date(line[:600]) for line in lines[:200])
+    rows = [line for line in starts if line.lstrip(" \"'\t")[:1].isdigit() and ":" in line]
     dialect = find_dialect(rows[:12])
     for row in rows[:12]:
         cells = dialect.split(row)[:7]
@@ -71,7 +72,7 @@ class _Rows:
                 self.bad_rows.report(number, "its low, high and step make no hop", batch.unended)
                 continue
             span = round((high - low) / step)
-            if size != self.sizes.get(span, size) or not -1 <= size - span <= 3 + span // 100:
+            if size != self.sizes.get(span, size) or not could_hold(high - low, step, size):
                 problem = f"it has {size} values where {self.sizes.get(span, span)} belong"
                 self.bad_rows.report(number, problem, batch.unended)
                 continue
@@ -81,11 +82,13 @@ class _Rows:
                 self._identify(row, span, samples)
             values = row[_VALUES : -1 if self.repeats_last and size > 1 else None]
             # hackrf_sweep gives the edges of its bins, and so does a hop that is a single bin.
-            first = low + step / 2 if self.tool == "hackrf_sweep" or values.size == 1 else low
+            edges = self.tool == "hackrf_sweep" or values.size == 1
+            place = printed = (low + step / 2 if edges else low, step)
+            if self.tool != "soapy_power":  # which prints every digit
+                place = true_place(low, high, step, values.size, edges) or printed
+            time = self.clock.read(stamp, self.tool == "soapy_power", number)
             shared = stamp if self.tool == "rtl_power" else None
-            hops.append(
-                Hop(first, step, values, self.clock.read(stamp, self.tool == "soapy_power"), shared)
-            )
+            hops.append(Hop(*place, values, time, shared, None if place == printed else printed))
         return hops
 
     def _parse(self, batch: Lines) -> Iterator[tuple[int, str, NDArray[Any]]]:
@@ -113,7 +116,8 @@ class _Rows:
                     raise ValueError
                 yield number, f"{cells[0]} {cells[1]}", row
             except ValueError as error:
-                if self.tool or cells[0][:1].isdigit():  # what comes first may be a title
+                numbers = sum(self.dialect.number(cell) is not None for cell in cells[:20])
+                if self.tool or cells[0][:1].isdigit() or numbers > 3:  # else it is a title
                     self.bad_rows.report(number, str(error), batch.unended)
 
     def _last_is_short(self, cells: list[str]) -> bool:
@@ -123,7 +127,9 @@ class _Rows:
     def _identify(self, row: NDArray[Any], span: int, samples: float) -> None:
         size = row.size - _VALUES
         same = row[-1] == row[-2] or (math.isnan(row[-1]) and math.isnan(row[-2]))
-        self.repeats_last = bool(size > span and same)
+        # Where the rounded step leaves the count open, an FFT's size is even.
+        extra = size % 2 if is_rough(row[_HIGH] - row[_LOW], row[_STEP]) else size > span
+        self.repeats_last = bool(same and extra)
         values = row[_VALUES:][np.abs(row[_VALUES:]) < 1e6]
         if size == samples / 4 and row[_HIGH] - row[_LOW] == 5e6:
             self.tool = "hackrf_sweep"

@@ -7,7 +7,8 @@ import numpy as np
 
 from streamdsdt.frames import Block
 from streamdsdt.limits import MAX_BINS, check_bins
-from streamdsdt_adapters.parsing.cells import Clock, find_dialect
+from streamdsdt_adapters.parsing.cells import find_dialect
+from streamdsdt_adapters.parsing.moments import Clock
 from streamdsdt_adapters.parsing.stream import Stream
 from streamdsdt_adapters.parsing.text import BadRows, read_lines
 from streamdsdt_adapters.reading import Format, Glimpse, Reading
@@ -49,7 +50,7 @@ def _batches(stream: Stream) -> Iterator[list[Hop]]:
                 if line or len(hops.pairs) == hops.bins:
                     hops.finish(number)
                 if "Acquisition start:" in line:
-                    hops.time = hops.clock.read(line.partition("start:")[2].strip(), utc=True)
+                    hops.time = hops.clock.read(line.partition("start:")[2].strip(), True, number)
                 continue
             if dialect is None:
                 if not line[0].isdigit():

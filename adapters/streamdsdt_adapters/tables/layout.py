@@ -14,9 +14,9 @@ from streamdsdt_adapters.parsing.cells import (
     Number,
     find_dialect,
     hz_factor,
-    is_moment,
     unit_of,
 )
+from streamdsdt_adapters.parsing.moments import is_moment
 from streamdsdt_adapters.tables.columns import TIME_NAME, Column, assign_roles, scale_of
 
 

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from streamdsdt.errors import InputError
 from streamdsdt.frames import Axis, Block
 from streamdsdt.limits import MAX_BINS, check_bins
-from streamdsdt_adapters.parsing.cells import Clock, hz_factor, is_moment
+from streamdsdt_adapters.parsing.cells import hz_factor
+from streamdsdt_adapters.parsing.moments import Clock, is_moment
 from streamdsdt_adapters.parsing.scales import guess_scale
 from streamdsdt_adapters.parsing.stream import Stream
 from streamdsdt_adapters.parsing.text import BadRows, Lines, read_lines

@@ -8,8 +8,9 @@ import subprocess
 import numpy as np
 import pytest
 
-from inputs.sweeps import LEVELS, hackrf_hops, rtl_rows, soapy_records
+from inputs.sweeps import LEVELS, hackrf_hops, rtl_rows, rtl_scan, soapy_records
 from streamdsdt import InputError
+from streamdsdt.support.zones import Zone, borrowing
 from support import COMMAND, PATIENCE, json_lines, peaks, read, times, values
 
 HZ = 100e6 + 1e5 * np.arange(64)
@@ -104,7 +105,8 @@ def test_hackrf_sweep(saved, binary, skipped):
 
 
 def test_overlapping_and_far_apart_hops(saved):
-    blocks = read(saved(soapy_records([1e6, 1.012e6, 1.024e6, 9e8])))
+    with borrowing(Zone((0,), ())):
+        blocks = read(saved(soapy_records([1e6, 1.012e6, 1.024e6, 9e8])))
     assert np.array_equal(
         blocks[0].axis.hz, np.r_[1e6 + 1e3 * np.arange(40), 9e8 + 1e3 * np.arange(16)]
     )
@@ -150,3 +152,46 @@ def test_a_pipe_gives_each_sweep_before_the_next_is_written(spawn):
             [20],
             102e6,
         )
+
+
+@pytest.mark.parametrize(
+    "scan",
+    [
+        (100_000_000, 102_000_000, 10_000, 0.2),
+        (144_000_000, 146_000_000, 50, 0),
+        (7_000_000, 7_200_000, 10, 0),
+        (7_000_000, 7_200_000, 10, 0.3),
+        (7_000_000, 7_050_000, 4, 0.2),
+        (88_000_000, 108_000_000, 5_000, 0.25),
+        (430_000_000, 440_000_000, 1_000, 0.2),
+    ],
+)
+def test_rtl_powers_axis_is_true_though_its_step_is_rounded(saved, warned, scan):
+    text, hops = rtl_scan(*scan)
+    blocks, true = read(saved(text)), np.sort(np.concatenate(hops))
+    hz, quarter = blocks[0].axis.hz, (hops[0][1] - hops[0][0]) / 4
+    assert np.abs(true[np.searchsorted(true, hz - quarter)] - hz).max() < quarter
+    assert hz[[0, -1]] == pytest.approx(true[[0, -1]], abs=quarter, rel=0)
+    assert (len(values(blocks)), warned()) == (2, "")
+
+
+def test_hackrf_sweeps_rounded_step(saved):
+    rows = [f"2025-01-02, 03:04:05.1, 0, 5000000, 2444.99, 8180{', -70.5' * 2045}\n"] * 2
+    assert read(saved(rows))[0].axis.hz[-1] == pytest.approx(5e6 - 5e6 / 4090, abs=0.01)
+
+
+def test_a_bad_first_row_is_no_title(saved, warned):
+    read(saved("x" + "".join(rtl_rows())))
+    assert "line 1:" in warned()
+
+
+@pytest.mark.parametrize("date", ["25-Mar-2024", "25 March 2024", "Mar 25, 2024", "45376"])
+def test_dates_as_a_spreadsheet_saves_them(saved, date):
+    expected = times(read(saved(rtl_rows())))
+    assert times(read(saved("".join(rtl_rows()).replace("2024-03-25", date)))) == expected
+
+
+def test_soapy_powers_binary_times_lose_the_recorders_zone(saved):
+    with borrowing(Zone((3600, 7200), (7253,))):  # summer time starts at 53 s past midnight, UTC
+        found = times(read(saved(soapy_records([1e6, 2e6, 3e6, 4e6]))))
+    assert found == [3650, 3651, 3652, 7253, 7254, 7255]
