@@ -2,7 +2,8 @@
 
 import os
 import time
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
 from streamdsdt import plugins
 from streamdsdt.config import Config, SourceSettings
@@ -10,11 +11,17 @@ from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.frames import DEFAULT_SENSOR, Block
 from streamdsdt.limits import check_bins
 from streamdsdt.support.units import format_hz
+from streamdsdt_adapters.description import WANTED
 from streamdsdt_adapters.parsing.stream import Stream
 from streamdsdt_adapters.reading import Reading
 from streamdsdt_adapters.recognition import named_format, recognise
+from streamdsdt_adapters.samples.centre import CentreWatch
 
 _TICK_SECONDS = 0.01  # frames that fall due within this go out together
+_CENTRE_HINT = (
+    "its strongest signal lies on the centre bins, which are ignored as the receiver's DC offset, "
+    "but it is modulated; give --keep-center to see it"
+)
 
 
 class FileSource:
@@ -23,6 +30,7 @@ class FileSource:
     def __init__(self, settings: SourceSettings, config: Config) -> None:
         self._settings = settings
         self._scale = config.detector.scale
+        self._keeps_center = config.detector.keep_center
         self._stream: Stream | None = None
         self._format = named_format(settings.format)
         if not settings.address:
@@ -53,9 +61,12 @@ class FileSource:
         if not stream.peek(1):
             raise InputError("it is empty; check the program that wrote it")
         name = self._format or recognise(stream, self._settings)
-        reading = Reading(stream, name, self._settings, self._scale)
+        reading = Reading(
+            stream, name, self._settings, self._scale, WANTED.get(self._settings.address)
+        )
+        blocks = plugins.load("formats", name, "the format")(reading)
         described = False
-        for block in plugins.load("formats", name, "the format")(reading):
+        for block in blocks if self._keeps_center else _minding_the_centre(stream, blocks):
             if not len(block):
                 continue
             check_bins(block.values.shape[1])
@@ -64,12 +75,26 @@ class FileSource:
             if not described:
                 stream.say(f"read as {name}: {_describe(block, self._scale)}")
                 described = True
+                if reading.description:
+                    reading.description.is_read = True
                 settings = self._settings
                 if block.samples is None and (settings.fft or settings.average > 1 or settings.iq):
                     stream.warn("it holds spectra already, so --fft, --average and --iq do nothing")
             yield block
         if not described:
             raise InputError(f"it holds no whole frame when read as {name}; check --format")
+
+
+def _minding_the_centre(stream: Stream, blocks: Iterable[Block]) -> Iterator[Block]:
+    watches: defaultdict[str, CentreWatch] = defaultdict(CentreWatch)
+    found = False
+    for block in blocks:
+        is_iq = block.spike and block.spike[0][0] > 0 and len(block)
+        if is_iq and not found and (found := watches[block.sensor].add(block)):
+            stream.warn(_CENTRE_HINT)
+        yield block
+    if not found and any(watch.has_signal() for watch in watches.values()):
+        stream.warn(_CENTRE_HINT)
 
 
 def _describe(block: Block, scale: str | None) -> str:

@@ -1,11 +1,14 @@
 """What a format offers, and what its reader is given."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import KW_ONLY, dataclass, replace
+from pathlib import Path
 
 from streamdsdt.config import SourceSettings
 from streamdsdt.frames import Block
 from streamdsdt.results import Scale
+from streamdsdt_adapters.description import Description
 from streamdsdt_adapters.parsing.stream import Stream
 
 __all__ = ["Format", "Glimpse", "Reading", "Stream"]
@@ -13,12 +16,23 @@ __all__ = ["Format", "Glimpse", "Reading", "Stream"]
 
 @dataclass(frozen=True)
 class Reading:
-    """An input, its format's name, and what the user said of it. `scale` is None unless given."""
+    """An input, its format's name, and what the user said of it.
+
+    `scale` is None unless given. `description` is there to be filled in if an output wants one.
+    """
 
     stream: Stream
     format: str
     settings: SourceSettings
     scale: Scale | None
+    description: Description | None = None
+
+    @contextmanager
+    def turned_to(self, path: Path) -> Iterator["Reading"]:
+        """The same reading of another file, such as the samples that this one describes."""
+        with closing(Stream(str(path))) as stream:
+            stream.release_notes()
+            yield replace(self, stream=stream)
 
 
 @dataclass(frozen=True)
@@ -31,6 +45,7 @@ class Glimpse:
     name: str
     head: bytes
     text: str | None
+    path: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from functools import cache
 from streamdsdt import plugins
 from streamdsdt.config import SourceSettings
 from streamdsdt.errors import InputError
+from streamdsdt_adapters.parsing.foreign import foreign_format, zip_advice
 from streamdsdt_adapters.parsing.stream import Stream, is_tar, is_zip
 from streamdsdt_adapters.parsing.text import sample_text
 from streamdsdt_adapters.reading import Format, Glimpse
@@ -67,7 +68,7 @@ def _glimpse(stream: Stream, settings: SourceSettings, hinted: bool) -> Glimpse:
         ("\n" not in text and (hinted or settings.bins)) or (hinted and len(set(text)) < 8)
     ):
         text = None
-    return Glimpse(stream.name.lower(), head, text)
+    return Glimpse(stream.name.lower(), head, text, stream.path)
 
 
 def _is_mostly_digits(text: str) -> bool:
@@ -91,14 +92,14 @@ def recognise(stream: Stream, settings: SourceSettings) -> str:
         return found
     if found := _first(lambda format: _is_signed(stream, format)):
         return found
+    if known := foreign_format(name, stream.peek(_SIGNATURE_BYTES)):
+        raise InputError(known)
     hinted = _first(lambda format: _matches(name, format.hints))
     glimpse = _glimpse(stream, settings, hinted is not None)
     if found := _first(lambda format: format.content and format.content(glimpse)):
         return found
     if is_zip(glimpse.head):
-        raise InputError(
-            "it is a zip file (.npz or a spreadsheet?); unpack it, or save as .npy or CSV"
-        )
+        raise InputError(zip_advice(glimpse.head))
     if glimpse.text and (not hinted or _is_mostly_digits(glimpse.text)):
         return "table"
     if hinted or settings.bins:

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from streamdsdt.support.companions import companions_of
+
 META, DATA = ".sigmf-meta", ".sigmf-data"
 
 
@@ -26,5 +28,6 @@ def pair_of(path: Path) -> Pair | None:
 
 
 def files_of(path: Path) -> list[Path]:
-    """The files that exist of the recording at a path: that one, and its pair."""
-    return [each for each in (path, *(pair_of(path) or ())) if each.exists()]
+    """The files that exist of the recording at a path: that one, its pair and companions."""
+    files = (path, *(pair_of(path) or ()), *companions_of(path))
+    return [each for each in files if each.exists()]

@@ -6,6 +6,7 @@ import re
 from streamdsdt.errors import SettingsError
 
 _FREQUENCY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([kmg]?)(?:hz|sps|s/s)?", re.I)
+_PREFIX_AS_POINT = re.compile(r"^(\d+)([kmg])(\d+)", re.I)
 _EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
 
 
@@ -19,8 +20,10 @@ def parse_hz(text: str | float) -> float:
 
     >>> parse_hz("433.92M"), parse_hz("48 kHz")
     (433920000.0, 48000.0)
+    >>> parse_hz("2M4")
+    2400000.0
     """
-    match = _FREQUENCY.fullmatch(str(text).strip())
+    match = _FREQUENCY.fullmatch(_PREFIX_AS_POINT.sub(r"\1.\3\2", str(text).strip()))
     if not match or not math.isfinite(hz := float(match[1]) * hz_per(match[2])):
         raise SettingsError(f"{text!r} is not a frequency; write one like 433.92M, 48k or 1e6")
     return round(hz, 6)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from streamdsdt import Config, Detector, Pipeline
+from streamdsdt.support.zones import Zone, borrowing
 from support import RECORDINGS, json_lines, needs_recordings, peaks, read, run, share, values
 
 pytestmark = needs_recordings
@@ -28,6 +29,11 @@ SHAPES = {
     "iq/modes1.cu8": (348, 1024),
     "iq/esaver.cs8": (292, 1024),
     "iq/enocean.cf32": (47, 1024),
+    "iq/rtlsdr_868.950M_1M6_samples2.cu8": (1024, 1024, 868.15, 869.75),
+    "iq/Q1.C16": (596, 1024, 433.67, 434.17),
+    "iq/Q1.TXT": (596, 1024, 433.67, 434.17),
+    "iq/fsk_live.coco": (190, 1024),
+    "wav/20171127T104156Z_77500_HB9RYZ_iq.wav": (345, 1024, 0.0715, 0.0835),
     "wav/ft8_191111_110115.wav": (175, 513, 0, 0.006),
     "wav/ft8_191111_110130.wav": (175, 513, 0, 0.006),
     "wav/dtmf_21digits.wav": (111, 513, 0, 0.004),
@@ -146,3 +152,38 @@ def test_the_soapy_twins_are_equal():
 def test_the_hp_tone():
     [result] = results_of("analyser/hp35670a_3kHz.TXT")
     assert max(result.components, key=lambda each: each.snr_db).bin == 375
+
+
+@pytest.mark.parametrize(
+    ("name", "hz"), [("tone_crop20.csv", 101_390_625), ("tone_fine.csv.gz", 7_118_310.5)]
+)
+def test_rtl_powers_tones_within_a_quarter_of_a_bin(name, hz):
+    blocks = read(RECORDINGS / "rtl_power" / name)
+    axis = blocks[0].axis
+    assert abs(axis.hz[np.nanmean(values(blocks), axis=0).argmax()] - hz) < axis.step_hz / 4
+
+
+def test_the_soapy_twins_have_one_time_in_the_recorders_zone():
+    with borrowing(Zone((9 * 3600,), ())):
+        binary, text = (
+            read(RECORDINGS / "soapy_fftw" / f"soapy_{name}.csv")[0].times[0]
+            for name in ("power_bin_misnamed", "rtl_power_format")
+        )
+    assert int(binary) == text
+
+
+def test_dcf77_on_the_centre_is_pointed_out(warned):
+    blocks = read(RECORDINGS / "wav/20171127T104156Z_77500_HB9RYZ_iq.wav")
+    assert blocks[0].axis.hz[values(blocks).mean(axis=0).argmax()] == 77_500
+    assert blocks[0].times[0] == 1511779316
+    [warning] = warned().splitlines()
+    assert "--keep-center" in warning
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["iq/modes1.cu8", "iq/g001_868.3M_250k.cu8", "iq/Q1.C16", "sigmf/adsb_offair_2m.sigmf-data"],
+)
+def test_a_receivers_own_offset_is_not_pointed_out(warned, name):
+    read(RECORDINGS / name)
+    assert warned() == ""

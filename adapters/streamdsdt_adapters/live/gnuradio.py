@@ -1,15 +1,21 @@
 """Bare streams as GNU Radio's ZeroMQ sinks send them: float32 frames, or samples."""
 
+import logging
 from collections.abc import Iterator
 
 import numpy as np
 
 from streamdsdt.config import SourceSettings
 from streamdsdt.errors import InputError, SettingsError
-from streamdsdt.frames import Axis, Block
+from streamdsdt.frames import Axis, Block, FormerTuning
 from streamdsdt.limits import MAX_BINS, MIN_BINS
+from streamdsdt.support.units import format_hz
+from streamdsdt_adapters.description import Capture
 from streamdsdt_adapters.live import gnuradio_tags
-from streamdsdt_adapters.samples.spectra import IQ_TYPES, Capture, Spectra, decode
+from streamdsdt_adapters.live.gnuradio_position import Offsets, StreamClock
+from streamdsdt_adapters.samples.spectra import IQ_TYPES, Spectra, decode
+
+_log = logging.getLogger(__name__)
 
 
 def sample_format(settings: SourceSettings) -> str | None:
@@ -33,78 +39,155 @@ def _size_advice(size: int) -> str:
 
 
 class BareStream:
-    """One sensor's bare messages, in order."""
+    """One sensor's bare messages, in order. A unit is a sample, or else a frame."""
 
     def __init__(self, settings: SourceSettings, sensor: str) -> None:
         self._settings, self._sensor = settings, sensor
         self._format = sample_format(settings)
         self._spectra = Spectra(settings, sensor) if self._format else None
         self._dtype = np.dtype(IQ_TYPES.get(self._format or "", "<f4"))
-        self._item_bytes = self._dtype.itemsize * (
-            2 if self._format in IQ_TYPES else settings.bins or 1
+        size = self._dtype.itemsize
+        self._unit = size * (2 if self._format in IQ_TYPES else settings.bins or 1)
+        # Integers are often sent one by one, so that a message can end between I and Q.
+        self._splits_samples = self._dtype.kind != "f"
+        self._offsets = Offsets(
+            self._unit,
+            self._unit if self._format == "cf32" else size,
+            self._unit * (self._spectra.front_end.fft if self._spectra else 1),
         )
+        self._stride = self._spectra.front_end.stride if self._spectra else 1
+        self._clock = StreamClock(sensor)
         self._rate, self._center = settings.rate_hz, settings.center_hz
-        self._next_item: int | None = None
-        self._lost = 0
+        self._overruled_center: float | None = None
+        self._held = b""  # the I of a sample whose Q is still to come
+        self._place = self._lost = 0  # in units, and in frames
         self._retune()
 
     def decode(self, message: bytes, now: float) -> Iterator[Block]:
         """The frames in a message."""
         tags = gnuradio_tags.parse(message) if gnuradio_tags.has_header(message) else None
         payload = memoryview(message)[tags.payload_start if tags else 0 :]
-        items, rest = divmod(len(payload), self._item_bytes)
+        # Only where no loss can go unseen is it known which half a message starts with.
+        self._check_size(len(payload), tags is not None or self._settings.type == "pull")
+        start = 0
+        if tags:
+            start = self._follow(tags.first_item, len(payload))
+            for item, key, value in tags.numbers:
+                if self._matters(key, value):
+                    at = (item - tags.first_item) * self._offsets.item_bytes
+                    at = min(max(at, start), len(payload))
+                    yield from self._blocks(payload[start:at], now)
+                    start = at
+                    self._obey(key, value, now)
+        yield from self._blocks(payload[start:], now)
+
+    def _check_size(self, size: int, is_gapless: bool) -> None:
         if not (self._spectra or self._settings.bins):
-            raise InputError(
-                f"a bare message of {len(payload)} bytes needs --bins: {_size_advice(len(payload))}"
-            )
-        if rest or not items:
+            raise InputError(f"a bare message of {size} bytes needs --bins: {_size_advice(size)}")
+        least = self._dtype.itemsize if self._splits_samples and is_gapless else self._unit
+        if size % least or not size:
             what = (
                 f"{self._format} samples"
                 if self._spectra
                 else f"frames of {self._settings.bins} bins"
             )
-            advice = "" if self._spectra else f": {_size_advice(len(payload))}"
-            raise InputError(f"{len(payload)} bytes are not whole {what}{advice}")
-        start = 0
-        if tags:
-            self._count_lost(tags.first_item, items)
-            for item, key, value in tags.numbers:
-                if (key, value) in (("rx_freq", self._center), ("rx_rate", self._rate)):
-                    continue
-                if key == "rx_freq" or (key == "rx_rate" and value > 0 and not self._settings.rate):
-                    at = min(max(item - tags.first_item, start), items)
-                    yield from self._blocks(payload, start, at, now)
-                    start = at
-                    self._center, self._rate = (
-                        (value, self._rate) if key == "rx_freq" else (self._center, value)
-                    )
-                    self._retune()
-        yield from self._blocks(payload, start, items, now)
+            advice = "" if self._spectra else f": {_size_advice(size)}"
+            raise InputError(f"{size} bytes are not whole {what}{advice}")
 
-    def _count_lost(self, first: int, items: int) -> None:
-        if self._next_item not in (None, first):
-            gap = max(first - (self._next_item or 0), 0)  # a step back is a restart
-            self._lost += -(-gap // self._spectra.front_end.stride) if self._spectra else gap
-            self._retune()
-        self._next_item = first + items
+    def _follow(self, first_item: int, size: int) -> int:
+        """Account for a gap before a message; return the bytes to skip to a whole sample."""
+        missing = self._offsets.missing(first_item, size)
+        if missing is None:
+            self._clock.forget()
+        if missing != 0:
+            units = -(-(missing or 0) // self._unit)
+            self._place += units
+            self._skip(units)
+            self._held = b""
+        into = first_item * self._offsets.item_bytes % self._unit if self._splits_samples else 0
+        if into == len(self._held):
+            return 0
+        self._held = b""
+        self._retune()
+        return into
+
+    def _skip(self, units: int) -> None:
+        self._lost += -(-units // self._stride)
+        self._retune()
+
+    def _matters(self, key: str, value: float) -> bool:
+        if key == "rx_freq" and self._settings.center is not None:
+            if value != self._center and self._overruled_center is None:
+                _log.warning(
+                    "%r is tagged with the centre %s, but --center counts; drop it to follow tags",
+                    self._sensor,
+                    format_hz(value, 10),
+                )
+            if value != self._center or self._overruled_center is not None:
+                self._overruled_center = value
+            return False
+        if key == "rx_rate":
+            return value > 1e-9 and value != self._rate and not self._settings.rate
+        return key == "rx_time" or (key == "rx_freq" and value != self._center)
+
+    def _obey(self, key: str, value: float, now: float) -> None:
+        due = self._clock.at(self._place, self._unit_rate)
+        if key == "rx_time":
+            # A radio tags the time anew after an overflow. At a retune, the pause is no loss.
+            if due is not None and self._spectra and self._place > self._run_start:
+                late = round((value - due) * (self._rate or 0))
+                if late >= self._stride:
+                    self._skip(late)
+            self._clock.set(self._place, value, now)
+            return
+        if due is not None:
+            self._clock.set(self._place, due, now)
+        self._center, self._rate = (
+            (value, self._rate) if key == "rx_freq" else (self._center, value)
+        )
+        self._retune()
+
+    @property
+    def _unit_rate(self) -> float | None:
+        return self._rate and self._rate / (self._settings.bins or 1)
 
     def _retune(self) -> None:
-        self._axis: Axis | None = None
+        self._run_start = self._place
         if self._spectra:
             self._spectra.tune(Capture(self._rate, self._center), trusted=True)
-        elif self._rate and self._settings.bins:
-            self._axis = Axis.centred(self._center or 0.0, self._rate, self._settings.bins)
 
-    def _blocks(self, payload: memoryview, start: int, stop: int, now: float) -> Iterator[Block]:
-        data = payload[start * self._item_bytes : stop * self._item_bytes]
-        block = None
+    def _axis(self, center: float | None) -> Axis | None:
+        if not self._rate:
+            return None
+        if self._spectra:
+            return self._spectra.front_end.axis(self._rate, center or 0.0)
+        return Axis.centred(center or 0.0, self._rate, self._settings.bins or 0)
+
+    def _blocks(self, data: memoryview, now: float) -> Iterator[Block]:
+        if self._held:
+            data = memoryview(self._held + data)
+        units = len(data) // self._unit
+        data, self._held = data[: units * self._unit], bytes(data[units * self._unit :])
+        first, block = self._place, None
+        self._place += units
         if self._spectra:
             block = self._spectra.push(decode(data, self._dtype, self._format in IQ_TYPES))
-        elif stop > start:
-            block = Block(
-                np.frombuffer(data, "<f4").reshape(stop - start, -1), self._sensor, axis=self._axis
-            )
+        elif units:
+            values = np.frombuffer(data, "<f4").reshape(units, -1)
+            block = Block(values, self._sensor, axis=self._axis(self._center))
         if block:
-            block.times, block.lost, self._lost = [now] * len(block), self._lost, 0
-            block.setting = self._center
+            first = self._run_start + block.samples.first if block.samples else first
+            block.times = self._times(first, len(block), now)
+            block.lost, self._lost, block.setting = self._lost, 0, self._center
+            if (tagged := self._overruled_center) is not None:
+                block.former = FormerTuning(self._axis(tagged), tagged)
             yield block
+
+    def _times(self, first: int, frames: int, now: float) -> list[float]:
+        rate = self._unit_rate
+        if not (self._spectra and self._settings.rate):  # the one case in which the pace is sure
+            self._clock.check_pace(self._place, rate, now)
+        start = self._clock.at(first, rate)
+        if start is None or not rate:
+            return [self._clock.by_arrival(now)] * frames
+        return [start + n * self._stride / rate for n in range(frames)]

@@ -10,6 +10,7 @@ import select
 import shutil
 import stat
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -19,6 +20,8 @@ from typing import Any
 from streamdsdt.errors import InputError
 
 CHUNK_BYTES = 2**21
+# What zipfile raises for a damaged, encrypted or oddly packed member.
+ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, UnicodeError)
 _SIGNATURES: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b\x08": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
@@ -42,18 +45,18 @@ class _Peekable(io.RawIOBase):
 
     def __init__(self, read: Callable[[int], bytes]) -> None:
         self._read = read
-        self.ahead = b""
+        self.ahead = memoryview(b"")  # a view, so that small reads do not copy the rest
 
-    def look(self, enough: Callable[[bytes], bool]) -> bytes:
+    def look(self, enough: Callable[[memoryview], bool]) -> memoryview:
         while not enough(self.ahead) and (more := self._read(CHUNK_BYTES)):
-            self.ahead += more
+            self.ahead = memoryview(b"".join((self.ahead, more)))
         return self.ahead
 
     def read(self, size: int = -1, /) -> bytes:
         if not self.ahead:
             return self._read(size)
         taken, self.ahead = self.ahead[:size], self.ahead[size:]
-        return taken
+        return bytes(taken)
 
     def readinto(self, buffer: Any, /) -> int:
         data = self.read(len(buffer))
@@ -112,11 +115,16 @@ class Stream:
 
     def peek(self, size: int) -> bytes:
         """The next bytes, without taking them: at least `size` unless the input ends first."""
-        return self._bytes.look(lambda ahead: len(ahead) >= size)
+        return bytes(self._bytes.look(lambda ahead: len(ahead) >= size))
+
+    def peek_exactly(self, size: int) -> bytes:
+        """The same, but no more than `size`."""
+        return bytes(self._bytes.look(lambda ahead: len(ahead) >= size)[:size])
 
     def peek_line(self, most: int) -> bytes:
-        """The same, but a pipe is waited on only until a whole line has come."""
-        return self._bytes.look(lambda ahead: len(ahead) >= most or b"\n" in ahead.lstrip())[:most]
+        """Up to `most` bytes, but a pipe is waited on only until a whole line has come."""
+        ahead = self._bytes.look(lambda ahead: len(ahead) >= most or b"\n" in bytes(ahead).lstrip())
+        return bytes(ahead[:most])
 
     def read_some(self, most: int = CHUNK_BYTES) -> bytes:
         """What is there, or nothing at the end."""

@@ -1,31 +1,25 @@
 """From samples in a file or message to blocks of spectra."""
 
-import re
+import time
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamdsdt.config import SourceSettings
 from streamdsdt.errors import InputError
-from streamdsdt.frames import DEFAULT_SENSOR, Axis, BinRanges, Block, Samples
+from streamdsdt.frames import DEFAULT_SENSOR, Axis, BinRanges, Block, FormerTuning, Samples
 from streamdsdt.front_end import DEFAULT_FFT, FrontEnd
-from streamdsdt.support.units import format_hz, parse_hz
+from streamdsdt.support.units import format_hz
+from streamdsdt_adapters.description import Capture as Capture
 from streamdsdt_adapters.reading import Reading
 
-IQ_TYPES = {"cu8": "u1", "cs8": "i1", "cs16": "<i2", "cf32": "<f4"}
+IQ_TYPES = {"cu8": "u1", "cs8": "i1", "cu16": "<u2", "cs16": "<i2", "cf32": "<f4"}
 MOST_CHANNELS = 256
-
-
-class Capture(NamedTuple):
-    """What is known of a run of samples. `time` is that of its first sample."""
-
-    rate: float | None = None
-    center: float | None = None
-    time: float | None = None
-    first_sample: int = 0
+_TURN_SAMPLES = 2**15  # that one channel gives before the next has its turn
+_PATIENCE_SECONDS = 0.5  # for a pipe to fill a turn
+_Parts = Iterable[Capture | NDArray[Any]]
 
 
 def decode(data: bytes | memoryview, dtype: np.dtype[Any] | str, is_complex: bool) -> NDArray[Any]:
@@ -52,26 +46,12 @@ def pair_iq(channels: NDArray[Any]) -> NDArray[Any]:
     return paired
 
 
-def capture_from_name(name: str) -> Capture:
-    """Rate, centre and time from a name in the style of gqrx, SDR# or rtl_433.
-
-    >>> capture_from_name("g001_433.92M_250k.cu8")[:2]
-    (250000.0, 433920000.0)
-    """
-    if gqrx := re.search(r"gqrx_(\d{8}_\d{6})_(\d+)_(\d+)_fc", name):
-        try:
-            time = datetime.strptime(gqrx[1], "%Y%m%d_%H%M%S").replace(tzinfo=UTC).timestamp()
-        except ValueError:
-            time = None
-        return Capture(float(gqrx[3]) or None, float(gqrx[2]), time)
-    rate = center = None
-    pattern = r"(?<![a-z\d.])(\d+(?:\.\d+)?)([kmg]?)(hz|sps|)(?![a-z\d])"
-    for digits, prefix, unit in re.findall(pattern, name.rpartition(".")[0] or name, re.I):
-        if unit.lower() == "sps" or (not unit and prefix in ("k", "K")):
-            rate = parse_hz(digits + prefix) or None
-        elif unit or prefix in ("M", "G"):
-            center = parse_hz(digits + prefix)
-    return Capture(rate, center)
+def sigmf_number(dtype: np.dtype[Any]) -> str:
+    """SigMF's name for a type of number, or for the nearest that it has."""
+    size = dtype.itemsize // (2 if dtype.kind == "c" else 1)
+    if dtype.kind in "fc" or size > 4:
+        return "f64_le" if size > 4 else "f32_le"
+    return f"{dtype.kind}{8 * size}" + "_le" * (size > 1)
 
 
 class Spectra:
@@ -83,6 +63,7 @@ class Spectra:
         size = settings.fft or DEFAULT_FFT
         self.front_end = FrontEnd(size, settings.average, settings.window, settings.overlap)
         self._spike: BinRanges = ()
+        self._lost = 0
         self.tune(Capture())
 
     def tune(self, capture: Capture, trusted: bool = False) -> None:
@@ -94,21 +75,26 @@ class Spectra:
         )
         self.front_end.reset()
         self._axis: Axis | None = None
+        self._former: FormerTuning | None = None
         self._frames = 0
+        self._lost += -(-capture.lost // self.front_end.stride)
 
     def push(self, samples: NDArray[Any]) -> Block | None:
         """The frames that these samples complete."""
-        front_end, (rate, center, time, first) = self.front_end, self.capture
+        front_end, (rate, center, start, first) = self.front_end, self.capture[:4]
         frames = front_end.push(samples)
         if not len(frames):
             return None
         self._spike = self._spike or front_end.spike()
+        if not self._frames and self.capture.former:
+            self._former = self._former_tuning(*self.capture.former)
+        lost, self._lost = self._lost, 0
         offset, self._frames = self._frames * front_end.stride, self._frames + len(frames)
         times = None
         if rate:
             self._axis = self._axis or front_end.axis(rate, center or 0.0)
             starts = offset + front_end.stride * np.arange(len(frames))
-            times = ((first / rate if time is None else time) + starts / rate).tolist()
+            times = ((first / rate if start is None else start) + starts / rate).tolist()
         place = Samples(first + offset, front_end.stride, front_end.length)
         return Block(
             frames,
@@ -117,22 +103,60 @@ class Spectra:
             "power",
             self._axis,
             self._spike,
-            samples=place,
-            setting=center,
-            power_gain=front_end.power_gain,
+            lost,
+            place,
+            center,
+            self._former,
+            front_end.power_gain,
         )
 
+    def _former_tuning(self, rate: float | None, center: float | None) -> FormerTuning | None:
+        rate = self._settings.rate_hz or rate
+        center = center if self._settings.center is None else self._settings.center_hz
+        if (rate, center) == self.capture[:2]:
+            return None
+        return FormerTuning(self.front_end.axis(rate, center or 0.0) if rate else None, center)
 
-def spectra_of(reading: Reading, parts: Iterable[Capture | NDArray[Any]]) -> Iterator[Block]:
-    """Blocks from samples (by channels, if several); a Capture among them starts a new run."""
-    stream, settings = reading.stream, reading.settings
+
+def _in_even_turns(reading: Reading, parts: _Parts) -> Iterator[Capture | NDArray[Any]]:
+    """Several channels in runs of one length, so that their order does not depend on the reads."""
+    stream, held, waited, since = reading.stream, None, 0.0, time.monotonic()
+    for part in parts:
+        waited += time.monotonic() - since
+        if isinstance(part, Capture) or part.ndim == 1 or part.shape[1] == 1:
+            if held is not None:
+                yield held
+            held = None
+            yield part
+        else:
+            held = part if held is None else np.concatenate((held, part))
+            while len(held) >= _TURN_SAMPLES:
+                yield held[:_TURN_SAMPLES]
+                held, waited = held[_TURN_SAMPLES:], 0.0
+            is_slow = stream.size is None and waited > _PATIENCE_SECONDS
+            if is_slow or stream.is_idle(_PATIENCE_SECONDS):
+                yield held
+                held, waited = None, 0.0
+        since = time.monotonic()
+    if held is not None:
+        yield held
+
+
+def spectra_of(reading: Reading, parts: _Parts, number: str = "f32_le") -> Iterator[Block]:
+    """Blocks from samples (by channels, if several); a Capture among them starts a new run.
+
+    `number` is SigMF's name for the type in which the input holds them.
+    """
+    stream, settings, description = reading.stream, reading.settings, reading.description
     if reading.scale not in (None, "power"):
         raise InputError(f"spectra made from samples are power, not {reading.scale}; drop --scale")
     channels: dict[int, Spectra] = {}
     capture, samples, frames = Capture(), 0, 0
-    for part in parts:
+    for part in _in_even_turns(reading, parts):
         if isinstance(part, Capture):
             capture = part
+            if description:
+                description.captures.append(capture)
             for spectra in channels.values():
                 spectra.tune(capture)
             continue
@@ -143,6 +167,9 @@ def spectra_of(reading: Reading, parts: Iterable[Capture | NDArray[Any]]) -> Ite
             part = pair_iq(part)
         if not channels:
             channels = _open_channels(reading, part.shape[1], capture)
+            if description:
+                description.number, description.channels = number, part.shape[1]
+                description.is_complex = part.dtype.kind == "c"
         samples += len(part)
         for channel, spectra in channels.items():
             if block := spectra.push(part[:, channel]):
@@ -164,7 +191,7 @@ def _open_channels(reading: Reading, count: int, capture: Capture) -> dict[int, 
             f"it has {count} channels; --channel counts from 0, and {MOST_CHANNELS} is the limit"
         )
     if count == 1 or settings.channel is not None:
-        channels = {settings.channel or 0: Spectra(settings)}
+        channels = {settings.channel or 0: Spectra(settings, settings.sensor or DEFAULT_SENSOR)}
     else:
         name = settings.sensor or DEFAULT_SENSOR
         channels = {n: Spectra(settings, f"{name}/{n}") for n in range(count)}

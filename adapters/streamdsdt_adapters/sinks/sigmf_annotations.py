@@ -2,48 +2,93 @@
 
 import json
 import sqlite3
-from contextlib import closing
+from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from sigmf import SigMFFile
 
+from streamdsdt import plugins
 from streamdsdt.config import Config, SourceSettings
-from streamdsdt.errors import SettingsError
+from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.events import Event
 from streamdsdt.support.atomic import replacing
-from streamdsdt.support.sigmf_names import pair_of
+from streamdsdt_adapters.description import WANTED, Capture, Description
 from streamdsdt_adapters.parsing.stream import Stream
-from streamdsdt_adapters.recognition import recognise
-from streamdsdt_adapters.samples.sigmf import parse_metadata
-from streamdsdt_adapters.samples.spectra import capture_from_name
+from streamdsdt_adapters.reading import Reading
+from streamdsdt_adapters.recognition import named_format, recognise
 
-_DATATYPES = {"cu8": "cu8", "cs8": "ci8", "cs16": "ci16_le", "cf32": "cf32_le"}
-
-
-def _describe(source: SourceSettings) -> dict[str, Any]:
-    """The metadata of the input: its own if it is SigMF, else what is known of it."""
-    path = Path(source.address)
-    if (pair := pair_of(path)) and pair.meta.is_file():
-        with pair.meta.open("rb") as file:
-            return parse_metadata(file)
-    kind = source.format
-    if not kind and path.is_file():
-        with closing(Stream(source.address)) as stream:
-            kind = recognise(stream, source)
-    named = capture_from_name(path.name)
-    about = {
-        "core:datatype": _DATATYPES.get(kind or "", "rf32_le"),
-        "core:sample_rate": source.rate_hz or named.rate,
-        "core:metadata_only": True,
-        "core:description": "Events. Where the input had no samples, indices count frames.",
-    }
-    capture = {"core:sample_start": 0, "core:frequency": source.center_hz or named.center}
-    return {"global": _known(about), "captures": [_known(capture)]}
+_START, _COUNT, _FREQUENCY = "core:sample_start", "core:sample_count", "core:frequency"
+_FIRST_DATE = 1e8  # smaller times are seconds from the start
 
 
 def _known(fields: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _look_into(source: SourceSettings) -> Description:
+    """For a file whose events came from elsewhere than its reader."""
+    description = Description()
+    if Path(source.address).is_file():
+        with suppress(InputError), closing(Stream(source.address)) as stream:
+            name = named_format(source.format) or recognise(stream, source)
+            reading = Reading(stream, name, source, None, description)
+            next(iter(plugins.load("formats", name, "the format")(reading)), None)
+    return description
+
+
+def _segment(capture: Capture) -> dict[str, Any]:
+    date = None
+    if capture.time and _FIRST_DATE < capture.time < 1e11:
+        date = datetime.fromtimestamp(capture.time, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    return _known({_START: capture.first_sample, _FREQUENCY: capture.center, "core:datetime": date})
+
+
+def _metadata(found: Description, source: SourceSettings) -> dict[str, Any]:
+    """The metadata of the input: its own if it is SigMF, else what is known of it. Flags win."""
+    captures = found.captures or [Capture()]
+    metadata = found.sigmf or {
+        "global": {
+            "core:datatype": "rf32_le",
+            "core:sample_rate": captures[0].rate,
+            "core:metadata_only": True,
+            "core:description": "Events." + " Indices count frames." * (not found.channels),
+        },
+        "captures": [_segment(capture) for capture in captures],
+    }
+    about = metadata["global"]
+    if found.channels and (source.iq or not found.sigmf):
+        about["core:datatype"] = "rc"[found.is_complex] + found.number
+        about["core:num_channels"] = found.channels
+    about["core:sample_rate"] = source.rate_hz or about.get("core:sample_rate")
+    segments = metadata.get("captures") or [{_START: 0}]
+    segments = [each | _known({_FREQUENCY: source.center_hz}) for each in segments]
+    segments.sort(key=lambda each: each.get(_START, 0))
+    return metadata | {"global": _known(about), "captures": segments}
+
+
+class _Visits:
+    """The stretches of a recording between retunes."""
+
+    def __init__(self, captures: list[dict[str, Any]]) -> None:
+        self._starts: list[int] = []
+        self._centers: list[float | None] = []
+        for capture in captures:
+            if self._centers[-1:] != [capture.get(_FREQUENCY)]:
+                self._starts.append(capture.get(_START, 0))
+                self._centers.append(capture.get(_FREQUENCY))
+
+    def pieces(self, start: int, count: int) -> Iterator[tuple[int, int]]:
+        """The parts of a span that have the tuning of its start: a scanner comes and goes."""
+        first = max(bisect_right(self._starts, start) - 1, 0)
+        last = max(bisect_right(self._starts, start + count - 1) - 1, first)
+        for n in range(first, last + 1):
+            if self._centers[n] == self._centers[first]:
+                low = start if n == first else self._starts[n]
+                yield low, (start + count if n == last else self._starts[n + 1]) - low
 
 
 class SigmfEvents:
@@ -54,15 +99,15 @@ class SigmfEvents:
             raise SettingsError(
                 "SigMF annotations describe a recording; use .jsonl or .csv with serve"
             )
-        self._path = path
-        self._metadata = _describe(config.source[0])
+        self._path, self._source = path, config.source[0]
+        self._description = WANTED[self._source.address] = Description()
         self._waiting = sqlite3.connect("")
         self._waiting.execute("create table annotations (start integer, body text)")
-        for annotation in self._metadata.pop("annotations", []):
-            self._add(annotation)
+        self._waiting.execute("create table events (body text)")
 
     def _add(self, annotation: dict[str, Any]) -> None:
-        row = annotation.get("core:sample_start", 0), json.dumps(annotation)
+        start = annotation.get(_START)
+        row = start if isinstance(start, int) and 0 < start < 2**63 else 0, json.dumps(annotation)
         self._waiting.execute("insert into annotations values (?, ?)", row)
 
     def write(self, event: Event) -> None:
@@ -79,14 +124,24 @@ class SigmfEvents:
             "core:comment": f"event {event.id} of sensor {event.sensor}, at bin {event.bin}",
             "core:generator": "streamdsdt",
         }
-        self._add(_known(annotation))
+        self._waiting.execute("insert into events values (?)", [json.dumps(_known(annotation))])
 
     def close(self) -> None:
         """Write the file."""
-        about = SigMFFile(global_info=self._metadata["global"]).get_global_info()
-        head = json.dumps(
-            {"global": about, "captures": self._metadata.get("captures", [])}, indent=1
-        )
+        WANTED.pop(self._source.address, None)
+        found = self._description if self._description.is_read else _look_into(self._source)
+        metadata = _metadata(found, self._source)
+        own = metadata.get("annotations")
+        for annotation in own if isinstance(own, list) else []:
+            if isinstance(annotation, dict):
+                self._add(annotation)
+        visits = _Visits(metadata["captures"])
+        for (body,) in self._waiting.execute("select body from events"):
+            event = json.loads(body)
+            for start, count in visits.pieces(event[_START], event[_COUNT]):
+                self._add(event | {_START: start, _COUNT: count})
+        about = SigMFFile(global_info=metadata["global"]).get_global_info()
+        head = json.dumps({"global": about, "captures": metadata["captures"]}, indent=1)
         with closing(self._waiting), replacing(self._path) as file:
             file.write(f'{head[:-2]},\n "annotations": ['.encode())
             for n, (body,) in enumerate(
