@@ -90,15 +90,24 @@ def find_dialect(lines: list[str]) -> Dialect:
     ]
 
     def sense(dialect: Dialect) -> int:
-        """The share of good cells, summed over the lines that are mostly good."""
+        """The share of good cells, summed over the lines that are mostly good.
+
+        A line of numbers and remarks counts for a little, to decide where nothing else does.
+        """
         score = 0
-        for line in lines:
+        for n, line in enumerate(lines):
             cells = dialect.split(line)[: 60 if len(line) < 2000 else -1]
             good = [
                 cell for cell in cells if dialect.number(cell) or is_moment(cell) or unit_of(cell)
             ]
             if 3 * len(good) >= 2 * len(cells) and any(map(dialect.number, good)):
                 score += 100 * len(good) // len(cells)
+            elif any(map(dialect.number, good)) and all(
+                cell in good or not cell or cell[0].isalpha() for cell in cells
+            ):
+                score += (
+                    cells[0] in good or len(good) > 1 or n > len(lines) / 2
+                )  # past any preamble
         return score
 
     scores = [sense(dialect) for dialect in candidates]
@@ -116,6 +125,11 @@ def find_dialect(lines: list[str]) -> Dialect:
         if len(pairs) > max(len(lines) // 2, 7) and (rising or whole):
             return Dialect(",", ".")
     return best
+
+
+def is_comment(cell: str) -> bool:
+    """Whether a line that starts with this cell is a comment, and no spreadsheet's error."""
+    return cell.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cell)
 
 
 def unit_of(cell: str) -> str:

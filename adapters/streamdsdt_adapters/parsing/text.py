@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ _STAND_INS = {
     "\u202f": " ",
     "\u2212": "-",
 }
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
+_CONTROL = re.compile("[\0-\x08\x0e-\x1f]")
 
 
 def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
@@ -60,6 +63,8 @@ def _tidy(text: str) -> str:
     for odd, plain in _STAND_INS.items():
         if odd in text:
             text = text.replace(odd, plain)
+    if not text.isascii():
+        text = _FULL_WIDTH.sub(lambda match: chr(ord(match[0]) - 0xFEE0), text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
@@ -76,7 +81,14 @@ def sample_text(head: bytes) -> str | None:
     odd = sum(not (each.isprintable() or each in "\n\t\f") for each in text[:4000])
     foreign = sum(not each.isascii() for each in text[:4000])
     size = len(text[:4000])
-    return text if size and odd <= size / 100 and foreign <= 20 + size / 4 else None
+    if size and odd <= size / 100 and foreign <= 20 + size / 4:
+        return text
+    # Remarks in another script or code page can outweigh the numbers of a narrow table.
+    lines = text[:4000].split("\n")
+    numbered = sum(re.search("[0-9]", line) is not None for line in lines)
+    return (
+        text if numbered > max(len(lines) / 2, 4) and not _CONTROL.search(text, 0, 4000) else None
+    )
 
 
 def read_lines(stream: Stream) -> Iterator[Lines]:

@@ -82,7 +82,8 @@ class Spectra:
     def push(self, samples: NDArray[Any]) -> Block | None:
         """The frames that these samples complete."""
         front_end, (rate, center, start, first) = self.front_end, self.capture[:4]
-        frames = front_end.push(samples)
+        with np.errstate(over="ignore", invalid="ignore"):  # past float32: cells to leave out
+            frames = front_end.push(samples)
         if not len(frames):
             return None
         self._spike = self._spike or front_end.spike()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdsdt.frames import Block
-from streamdsdt_adapters.parsing.cells import Dialect, find_dialect
+from streamdsdt_adapters.parsing.cells import Dialect, find_dialect, is_comment
 from streamdsdt_adapters.parsing.moments import Clock, is_moment, with_iso_date
 from streamdsdt_adapters.parsing.stream import Stream
 from streamdsdt_adapters.parsing.text import BadRows, Lines, read_lines
@@ -108,7 +108,7 @@ class _Rows:
                 pass  # some line is odd, and the careful way will say which
         for number, line in enumerate(batch.lines, batch.first_number):
             cells = self.dialect.split(line)
-            if not cells or cells[0].startswith("#"):
+            if not cells or is_comment(cells[0]):
                 continue
             try:
                 row = _numbers(self.dialect, cells)

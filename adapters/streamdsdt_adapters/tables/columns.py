@@ -7,8 +7,11 @@ from typing import NamedTuple
 from streamdsdt.errors import InputError
 from streamdsdt.limits import MIN_BINS
 from streamdsdt.results import Scale
+from streamdsdt_adapters.tables.times import are_serial_dates
 
-TIME_NAME = re.compile(r"time|date|epoch|^(t|ts|sec\w*|utc)\b", re.I)
+TIME_NAME = re.compile(
+    r"time|date|epoch|elapsed|zeit|^(t|ts|sec\w*|utc|[mu]s|millis|micros)(\b|_)", re.I
+)
 _PLACE_NAME = re.compile(r"^(lat|lon|lng|alt|gps)", re.I)
 _FREQUENCY_NAME = re.compile(r"freq|(?<![a-z/])[kmg]?hz\b|^f\b", re.I)
 
@@ -41,6 +44,15 @@ class Column(NamedTuple):
         return len(steps) >= MIN_BINS - 2 and 2 * onward > len(steps) and back <= len(steps) // 20
 
     @property
+    def is_even(self) -> bool:
+        """Whether it rises in steps of about one size, or one ratio, as no measurement does."""
+        if not self.runs():
+            return False
+        steps = [b - a for a, b in pairwise(self.values)]
+        alike = sum(0.7 * a <= b <= 1.4 * a and a > 0 for a, b in pairwise(steps))
+        return alike >= 0.8 * (len(steps) - 1)
+
+    @property
     def never_falls(self) -> bool:
         """Whether it is a counter or a constant, and so no measurement."""
         return len(self.values) >= MIN_BINS and self.values == sorted(self.values)
@@ -56,8 +68,9 @@ class Roles(NamedTuple):
 
 
 def _is_clock(first: Column, last: Column) -> bool:
-    unix = 9e8 < first.values[0] < 5e12 and abs(last.values[0]) < 1e6
-    return not first.label.strip() and unix and first.values == sorted(first.values)
+    dated = 9e8 < first.values[0] < 5e12 and abs(last.values[0]) < 1e6
+    dated |= are_serial_dates("", first.values)
+    return not first.label.strip() and dated and first.values == sorted(first.values)
 
 
 def _counts_rows(column: Column) -> bool:
@@ -65,36 +78,77 @@ def _counts_rows(column: Column) -> bool:
     return size > 2 and start in (0, 1) and column.values == [start + n for n in range(size)]
 
 
-def assign_roles(columns: list[Column], sampled: bool) -> Roles:
-    """The roles of columns. `sampled` means that the user has called them samples."""
+def _is_time(column: Column) -> bool:
+    """Whether it is called so and does not jump about, as a level under "Sweep Time" would."""
+    falls = sum(b < a for a, b in pairwise(column.values))
+    return bool(TIME_NAME.search(column.label.strip())) and falls <= len(column.values) // 4
+
+
+def _take_time(columns: list[Column]) -> tuple[Column | None, list[Column]]:
+    """The column of times, and the others without places and counters."""
     seconds = None
     while len(columns) > 1 and not columns[0].is_frequency:
         first = columns[0]
-        if TIME_NAME.search(first.label.strip()) or (
-            len(columns) > MIN_BINS and _is_clock(first, columns[-1])
-        ):
+        if _is_time(first) or (len(columns) > MIN_BINS and _is_clock(first, columns[-1])):
             seconds = seconds or first
         elif not (
             _PLACE_NAME.search(first.label.strip()) or (len(columns) > 2 and _counts_rows(first))
         ):
             break
         columns = columns[1:]
+    later = [
+        each
+        for each in columns[1:]
+        if (_is_time(each) and not each.is_frequency and each.values[0] < each.values[-1])
+        and each.values == sorted(each.values)
+    ]
+    if len(columns) > MIN_BINS and _is_clock(columns[-1], columns[0]):
+        later.append(columns[-1])
+    return seconds or next(iter(later), None), [each for each in columns if each not in later]
 
+
+def assign_roles(columns: list[Column], sampled: bool, timed: bool, described: bool) -> Roles:
+    """The roles of columns.
+
+    `sampled` means that the user has called them samples, `timed` that the rows have dates, and
+    `described` that there is a preamble.
+    """
+    seconds, columns = _take_time(columns)
     named = [each for each in columns[:MIN_BINS] if each.is_frequency]
+    is_log = (seconds is not None and seconds.runs()) or timed
     if named and len(columns) > 1 and (len(columns) <= MIN_BINS or named[0].runs()):
-        axis = next((each for each in (*named, columns[0]) if each.runs() or each.runs(-1)), None)
-        if axis is None:
+        others = columns[: 1 if is_log else MIN_BINS]
+        axis = next((each for each in (*named, *others) if each.runs() or each.runs(-1)), None)
+        if axis:
+            return _trace(axis, columns)
+        if not is_log:
             raise InputError("its frequencies neither rise nor fall steadily; were they rounded?")
-        return _trace(axis, columns)
-    if len(columns) > 1 and columns[0].runs():
+    if len(columns) > 1 and columns[0].runs() and (columns[0].is_even or not is_log):
         if len(columns) <= MIN_BINS and not sampled:
             return _trace(columns[0], columns)
-        if columns[0].values[0] >= 1e4 and not (sampled or columns[0].label.strip()):
+        first = columns[0]
+        is_clear = sampled or first.label.strip() or are_serial_dates("", first.values)
+        if first.values[0] >= 1e4 and not is_clear:
             raise InputError("its first column could be times or frequencies; add a header to say")
-        seconds, columns = seconds or columns[0], columns[1:]
-    return Roles(
-        "frames" if len(columns) >= MIN_BINS and not sampled else "column", columns, seconds
-    )
+        seconds, columns = seconds or first, columns[1:]
+    elif 1 < len(columns) <= MIN_BINS or (sampled and len(columns) > 1):
+        axis = next((each for each in columns[::-1] if each.is_even), None)
+        if axis and not (sampled or is_log) and (described or 1e3 <= axis.values[-1] < 9e8):
+            return _trace(axis, columns)
+        if axis and (sampled or is_log):  # it counts time or rows, and measures nothing
+            seconds = seconds or (None if timed else axis)
+            columns = [each for each in columns if each is not axis]
+    kind = "frames" if len(columns) >= MIN_BINS and not sampled else "column"
+    return Roles(kind, columns, seconds)
+
+
+def check_has_levels(column: Column, line: int) -> None:
+    """Refuse to read an axis as levels, which is all that is left where the levels are empty."""
+    if column.is_even or (column.is_frequency and (column.runs() or column.runs(-1))):
+        raise InputError(
+            f"line {line}: column {column.place + 1} holds frequencies or counts, and there are "
+            "no levels beside it: their column is empty or has no numbers"
+        )
 
 
 def _trace(axis: Column, columns: list[Column]) -> Roles:

@@ -1,7 +1,10 @@
+import re
+from datetime import datetime
+
 import numpy as np
 import pytest
 
-from inputs.tables import HEADER, HZ, LEVELS, TABLES, trace, wide
+from inputs.tables import HEADER, HZ, LEVELS, TABLES, stacked, trace, wide
 from streamdsdt import InputError
 from support import read, times, values
 
@@ -110,3 +113,127 @@ def test_columns_of_whole_numbers_are_channels(table, channels):
     counts = np.random.default_rng(0).integers(400, 600, (300, channels))
     blocks = table("\n".join(",".join(map(str, row)) for row in counts), rate=100, fft=64)
     assert [block.values.shape for block in blocks] == [(4, 33)] * channels
+
+
+DAMAGE = {
+    "first cell": lambda line: "x" + line,
+    "a word": lambda line: "oops," + line.partition(",")[2],
+    "cut short": lambda line: line.rpartition(",")[0],
+    "a cell more": lambda line: line + ",7",
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("end", [0, -1])
+@pytest.mark.parametrize(
+    "name", ["trace", "frames", "frames under frequencies", "frames with times"]
+)
+def test_a_bad_first_or_last_row_is_named(table, warned, name, end, damage):
+    text, frames, _ = TABLES[name]
+    lines = text.splitlines()
+    at = len(lines) - (1 if end else 32 if name == "trace" else 12)
+    lines[at] = DAMAGE[damage](lines[at])
+    blocks = table("\n".join(lines) + "\n")
+    kept = np.delete(LEVELS[:frames], end, axis=int(name == "trace"))
+    assert np.array_equal(values(blocks), kept)
+    assert f"line {at + 1}:" in warned()
+
+
+@pytest.mark.parametrize(
+    ("row", "top"),
+    [
+        ("{hz:.0f},", "Frequency,Level\n"),
+        ("{mhz},", ""),
+        ("{hz:.0f}", "Points,32\n"),
+        ("{mhz},MHz,,dBm", ""),
+        ("{n},{hz:.0f},", "No.,Freq,Ampl\n"),
+        ("{hz:.0f},---", "Frequency,Level\n"),
+    ],
+)
+def test_frequencies_without_levels_are_not_power(table, row, top):
+    with pytest.raises(InputError, match="no levels"):
+        table(trace(row, top))
+
+
+@pytest.mark.parametrize("cell", ["", "nan", "4x3"])
+def test_a_bad_frequency_is_named_by_line(table, cell):
+    with pytest.raises(InputError, match=r"line 9: .* is not a frequency"):
+        table(trace().replace("433500000", cell))
+
+
+def test_a_bad_header_cell_or_time_is_named_by_line(table, warned):
+    text = TABLES["frames with times"][0]
+    table(text.replace("433500000", "4335x0000").replace("10:00:03", "10:00:93"))
+    assert "line 1: '4335x0000'" in warned()
+    assert "line 5: '2024-03-25 10:00:93'" in warned()
+
+
+ROWS_BY_DETECTOR = f"Trace,{HEADER}\n" + "".join(
+    f"{name},{','.join(map(str, LEVELS[0] - n))}\n"
+    for n, name in enumerate(["Peak", "Average", "QP"])
+)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [stacked(["MAX PEAK", "AVERAGE", "QUASIPEAK"]), ROWS_BY_DETECTOR],
+    ids=["stacked", "rows"],
+)
+def test_traces_of_several_detectors_are_no_frames(table, warned, text):
+    assert np.array_equal(values(table(text)), LEVELS[:1])
+    assert "average" in warned().lower()
+    assert "--channel" in warned()
+    assert np.array_equal(values(table(text, channel=2)), LEVELS[:1] - 2)
+    with pytest.raises(InputError, match="3 kinds of trace"):
+        table(text, channel=3)
+
+
+def test_sweeps_of_one_detector_are_frames(table, warned):
+    assert len(values(table(stacked(["MAX PEAK"] * 3)))) == 3
+    assert len(values(table(stacked(["MAX PEAK", "AVERAGE"] * 2), channel=1))) == 2
+    assert not warned()
+
+
+@pytest.mark.parametrize(
+    ("top", "cell"),
+    [
+        ("Time", "{:%d-%b-%y %H:%M:%S}"),
+        ("Time", '"{:%B %d, %Y %I:%M:%S %p}"'),
+        ("Time", "{:%a %b %d %H:%M:%S %Y}"),
+        ("Date,Time", "{:%d %b %Y,%H:%M:%S}"),
+        ("Date,Time", "45376,{:%H:%M:%S}"),
+        ("Time", "{day:.10f}"),
+        ("Date", "{day:.10f}"),
+        ("", "{day:.10f}"),
+    ],
+)
+@pytest.mark.parametrize("last", [False, True])
+def test_dates_with_month_names_or_as_serial_numbers(table, warned, top, cell, last):
+    moments = [datetime(2024, 3, 25, 12, 0, n) for n in range(12)]
+    lines = [[top, HEADER]] * bool(top) + [
+        [cell.format(moment, day=45376.5 + moment.second / 86400), ",".join(map(str, row))]
+        for moment, row in zip(moments, LEVELS, strict=True)
+    ]
+    blocks = table("".join(",".join(line[:: -1 if last else 1]) + "\n" for line in lines))
+    assert np.array_equal(values(blocks), LEVELS)
+    assert times(blocks) == [moment.timestamp() for moment in moments]
+    assert not warned()
+
+
+def test_full_width_digits_and_a_line_of_dashes_for_units(table, warned):
+    text = trace("{mhz},{level}", "Frequency (MHz),Level (dBm)\n-,-\n")
+    [block] = table(text.replace("433.0", "\uff14\uff13\uff13\uff0e\uff10"))
+    assert (block.axis.hz.tolist(), warned()) == (HZ.tolist(), "")
+
+
+@pytest.mark.parametrize("name", ["trace in MHz", "frames with times"])
+def test_levels_that_are_all_unreadable_are_named_by_line(table, name):
+    with pytest.raises(InputError, match=r"line 2: '\(78\.92\)'"):
+        table(re.sub(r",-([\d.]+)", r",(\1)", TABLES[name][0]))
+
+
+@pytest.mark.parametrize("cell", ["NaN", "", "#VALUE!", "about 433000000"])
+def test_a_bad_first_frequency_of_a_header_is_named(table, warned, cell):
+    [block] = table(TABLES["frames with times"][0].replace("433000000", cell))
+    assert np.array_equal(block.axis.hz, HZ[1:])
+    assert "line 1:" in warned()
