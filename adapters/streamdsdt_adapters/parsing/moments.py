@@ -16,7 +16,7 @@ _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,:](\d+))?)? ?([AP]M)? ?(.*
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?"
 _DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<year>\d{4}|\d\d)"
-_ANY_MONTH = re.compile("|".join(_MONTHS), re.I)
+_ANY_WORD = re.compile("[A-Za-z][A-Za-z][A-Za-z]")
 _WORDED_DATES = [
     re.compile(rf"(?<![\w:.])(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?{order}(?![\d:])", re.I)
     for order in (
@@ -37,7 +37,7 @@ def with_iso_date(text: str) -> str:
     >>> with_iso_date("Mar 25, 2024,10:00,-71.5")
     '2024-03-25,10:00,-71.5'
     """
-    if _ANY_MONTH.search(text, 0, _DATE_REACH):
+    if _ANY_WORD.search(text, 0, _DATE_REACH):
         for pattern in _WORDED_DATES:
             if date := pattern.search(text, 0, 2 * _DATE_REACH):
                 year = int(date["year"]) + 2000 * (len(date["year"]) == 2)
@@ -57,7 +57,7 @@ def _from_serial(text: str) -> str:
 
 def is_moment(cell: str) -> bool:
     """Whether a cell looks like a date, a time of day, or both."""
-    return _MOMENT.fullmatch(with_iso_date(cell)) is not None
+    return bool(_MOMENT.fullmatch(cell) or _MOMENT.fullmatch(with_iso_date(cell)))
 
 
 @lru_cache(maxsize=64)

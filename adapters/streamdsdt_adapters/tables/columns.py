@@ -10,7 +10,9 @@ from streamdsdt.results import Scale
 from streamdsdt_adapters.tables.times import are_serial_dates
 
 TIME_NAME = re.compile(
-    r"time|date|epoch|elapsed|zeit|^(t|ts|sec\w*|utc|[mu]s|millis|micros)(\b|_)", re.I
+    r"time|date|epoch|elapsed|zeit|\bseconds?\b|^x? ?[(\[][mu]?s[)\]]"
+    r"|^(t|ts|sec\w*|utc|[mu]s|millis|micros)(\b|_)",
+    re.I,
 )
 _PLACE_NAME = re.compile(r"^(lat|lon|lng|alt|gps)", re.I)
 _FREQUENCY_NAME = re.compile(r"freq|(?<![a-z/])[kmg]?hz\b|^f\b", re.I)
@@ -45,10 +47,10 @@ class Column(NamedTuple):
 
     @property
     def is_even(self) -> bool:
-        """Whether it rises in steps of about one size, or one ratio, as no measurement does."""
-        if not self.runs():
+        """Whether it moves in steps of about one size, or one ratio, as no measurement does."""
+        if not (direction := self.runs() - self.runs(-1)):
             return False
-        steps = [b - a for a, b in pairwise(self.values)]
+        steps = [direction * (b - a) for a, b in pairwise(self.values)]
         alike = sum(0.7 * a <= b <= 1.4 * a and a > 0 for a, b in pairwise(steps))
         return alike >= 0.8 * (len(steps) - 1)
 
@@ -67,10 +69,17 @@ class Roles(NamedTuple):
     frequency: Column | None = None
 
 
-def _is_clock(first: Column, last: Column) -> bool:
-    dated = 9e8 < first.values[0] < 5e12 and abs(last.values[0]) < 1e6
-    dated |= are_serial_dates("", first.values)
-    return not first.label.strip() and dated and first.values == sorted(first.values)
+def _is_clock(column: Column, columns: list[Column]) -> bool:
+    """Whether a column without a name holds Unix times or a spreadsheet's days."""
+    values = column.values
+    if column.label.strip() or values != sorted(values):
+        return False
+    if len(columns) > MIN_BINS:
+        is_unix = 9e8 < values[0] < 5e12 and abs(columns[len(columns) // 2].values[0]) < 1e6
+    else:  # it could be a trace's gigahertz, but not in steps of a hertz
+        is_fine = 0 < values[-1] - values[0] <= len(values)
+        is_unix = (9e8 < values[0] < 4e9 and is_fine) or 9e11 < values[0] < 4e12
+    return is_unix or are_serial_dates("", values)
 
 
 def _counts_rows(column: Column) -> bool:
@@ -89,7 +98,7 @@ def _take_time(columns: list[Column]) -> tuple[Column | None, list[Column]]:
     seconds = None
     while len(columns) > 1 and not columns[0].is_frequency:
         first = columns[0]
-        if _is_time(first) or (len(columns) > MIN_BINS and _is_clock(first, columns[-1])):
+        if _is_time(first) or _is_clock(first, columns):
             seconds = seconds or first
         elif not (
             _PLACE_NAME.search(first.label.strip()) or (len(columns) > 2 and _counts_rows(first))
@@ -102,7 +111,7 @@ def _take_time(columns: list[Column]) -> tuple[Column | None, list[Column]]:
         if (_is_time(each) and not each.is_frequency and each.values[0] < each.values[-1])
         and each.values == sorted(each.values)
     ]
-    if len(columns) > MIN_BINS and _is_clock(columns[-1], columns[0]):
+    if len(columns) > 1 and _is_clock(columns[-1], columns):
         later.append(columns[-1])
     return seconds or next(iter(later), None), [each for each in columns if each not in later]
 
@@ -135,7 +144,9 @@ def assign_roles(columns: list[Column], sampled: bool, timed: bool, described: b
         axis = next((each for each in columns[::-1] if each.is_even), None)
         if axis and not (sampled or is_log) and (described or 1e3 <= axis.values[-1] < 9e8):
             return _trace(axis, columns)
-        if axis and (sampled or is_log):  # it counts time or rows, and measures nothing
+        if (
+            axis and axis.runs() and (sampled or is_log)
+        ):  # it counts time or rows, and measures nothing
             seconds = seconds or (None if timed else axis)
             columns = [each for each in columns if each is not axis]
     kind = "frames" if len(columns) >= MIN_BINS and not sampled else "column"
@@ -144,7 +155,9 @@ def assign_roles(columns: list[Column], sampled: bool, timed: bool, described: b
 
 def check_has_levels(column: Column, line: int) -> None:
     """Refuse to read an axis as levels, which is all that is left where the levels are empty."""
-    if column.is_even or (column.is_frequency and (column.runs() or column.runs(-1))):
+    if (column.runs() and (column.is_even or column.is_frequency)) or (
+        column.runs(-1) and (column.is_frequency or (column.is_even and column.values[-1] >= 1e3))
+    ):
         raise InputError(
             f"line {line}: column {column.place + 1} holds frequencies or counts, and there are "
             "no levels beside it: their column is empty or has no numbers"

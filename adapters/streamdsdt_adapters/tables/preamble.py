@@ -71,12 +71,6 @@ def column_names(layout: Layout) -> list[str]:
         fits |= len(cells) == width + 1 or 1 < len(cells) == width - 1
         if fits and not is_setting:
             titles.insert(0, cells)
-            if (
-                len(cells) > 1
-                and all(cell[:1].isalpha() and not unit_of(cell) for cell in cells)
-                and width <= 2
-            ):
-                break
     return [" ".join(cells[n] for cells in titles if n < len(cells)) for n in range(width)]
 
 

@@ -96,7 +96,9 @@ def looks_like_data(dialect: Dialect, cells: list[str], model: list[list[str]]) 
         return is_moment(model[0][0]) and (len(filled) > 1 or len(filled[0]) == len(model[0][0]))
     if not numbers:
         return len(model[0]) == len(filled) == 1 and is_near_number(filled[0])
-    spoilt = [is_near_number(cell) or _WAS_NUMBER.search(cell) for cell in filled[: len(model[0])]]
+    spoilt = [
+        is_near_number(cell) or _WAS_NUMBER.search(cell) for cell in filled[: max(len(model[0]), 2)]
+    ]
     if len(filled) > 1 and (len(numbers) > 7 or all(spoilt)):
         return True
     # A setting is a word and a number too, so the numbers must be like those in their columns.
@@ -107,5 +109,5 @@ def looks_like_data(dialect: Dialect, cells: list[str], model: list[list[str]]) 
             reach = max(column) - min(column)
             close = min(column) - reach <= number.value <= max(column) + reach
             alike += close and (len(numbers) > 1 or number.value % 1 != 0 or number.value > 1e4)
-    is_setting = len(numbers) == 1 and " " in filled[0]
+    is_setting = len(numbers) == 1 and (" " in filled[0] or DETECTOR.search(filled[0]))
     return 2 * alike > len(numbers) and len(cells) <= len(model[0]) and not is_setting

@@ -39,6 +39,9 @@ from streamdsdt_adapters.tables.rows import (
 )
 from streamdsdt_adapters.tables.times import are_serial_dates, seconds_per
 
+_LEVEL_NAME = re.compile(r"level|ampl|power|trace|db", re.I)
+_MOST_UNNAMED_COLUMNS = 3  # of numbers, such as time, latitude and longitude
+
 
 def _is_numeric(dialect: Dialect, cells: list[str]) -> bool:
     """A remark can be a number now and then."""
@@ -86,6 +89,19 @@ def _find_label(layout: Layout, numeric: list[int]) -> None:
             layout.label = n
 
 
+def _is_a_setting(layout: Layout, header: list[str], numeric: list[int]) -> bool:
+    """A header may lack cells for times and places, but not for columns of values."""
+    uncovered = [n for n in numeric if n < layout.width - len(header)]
+    return len(uncovered) > _MOST_UNNAMED_COLUMNS and is_word(layout.dialect, header[0])
+
+
+def _warn_of_empty_columns(layout: Layout, names: list[str]) -> None:
+    """What is read in the place of empty levels may be a limit line."""
+    for n, name in enumerate(names[:MIN_BINS]):
+        if _LEVEL_NAME.search(name) and not any(row[n] for row in layout.model):
+            layout.warnings.append(f"its column {n + 1}, {name[:40]!r}, is empty; another is read")
+
+
 def find_layout(lines: list[str], settings: SourceSettings) -> Layout:
     """The layout of a table that starts with these lines."""
     dialect = find_dialect(lines)
@@ -106,6 +122,9 @@ def find_layout(lines: list[str], settings: SourceSettings) -> Layout:
     numeric = [n for n in range(width) if _is_numeric(dialect, [row[n] for row in layout.model])]
     if not (numeric := _find_times(layout, numeric)):
         raise InputError("it has times, but no column of numbers")
+    if header and _is_a_setting(layout, header, numeric):
+        header = None
+    _warn_of_empty_columns(layout, names)
     if header:
         names = _frames_under_frequencies(
             layout, without_remark(dialect, header) if len(header) > width else header, numeric

@@ -130,4 +130,6 @@ def read(reading: Reading) -> Iterator[Block]:
         if unnamed and block.axis:  # small numbers that start well over 0 are more likely MHz
             doubtful = block.axis.hz.max() < min(1e5, 100 * block.axis.hz.min())
             (stream.warn if doubtful else stream.say)(_ASSUMED_HZ)
+            if layout.kind == "trace" and block.axis.step_hz < 1 and not block.axis.hz[0]:
+                stream.warn("its axis could be times; if it holds samples, give --fft")
         yield block

@@ -5,9 +5,12 @@ from itertools import islice
 from pathlib import Path
 
 import pytest
+import zmq
 
 from streamdsdt import Subscriber
-from support import PATIENCE, ROOT, endpoint, peaks, share
+from streamdsdt.config import SourceSettings
+from streamdsdt_adapters.live.gnuradio import BareStream
+from support import PATIENCE, ROOT, endpoint, peaks, share, values
 
 PYTHON = "/usr/bin/python3"
 INSTALLED = (
@@ -56,3 +59,29 @@ def test_rx_freq_retunes(listen, flags):
     assert {
         each.hz for result in results[60:] for each in result.components if each.bin == 592
     } == {100.02e6, 200.02e6}
+
+
+PUSHER = """
+import sys, numpy
+from gnuradio import blocks, gr, zeromq
+graph, tone = gr.top_block(), 0.4 * numpy.exp(2j * numpy.pi / 8 * numpy.arange(200 * 1024))
+if sys.argv[2] == "cs16":
+    shaper, item = blocks.complex_to_interleaved_short(False, 32767), (2, 1)
+else:
+    shaper, item = blocks.stream_to_vector(8, 100), (8, 100)
+sink = zeromq.push_sink(*item, sys.argv[1], 100, True)
+graph.connect(blocks.vector_source_c(tone), shaper, sink)
+graph.run()
+sys.stdin.read()
+"""
+
+
+@pytest.mark.parametrize("kind", ["cs16", "cf32"], ids=["interleaved shorts", "complex vectors"])
+def test_no_frame_is_lost_whatever_the_items_are(spawn, sockets, kind):
+    spawn(PYTHON, "-c", PUSHER, inlet := endpoint(), kind, stdin=subprocess.PIPE)
+    (pull := sockets(zmq.PULL)).connect(inlet)
+    stream, blocks = BareStream(SourceSettings(type="pull", format=kind), "s"), []
+    while sum(map(len, blocks)) < 200:
+        blocks += stream.decode(pull.recv(), 0.0)
+    assert sum(block.lost for block in blocks) == 0
+    assert values(blocks)[:, 640] == pytest.approx([0.16] * 200, rel=1e-3)

@@ -16,6 +16,8 @@ LOGS = {
     "rounded milliseconds": ("{ms:.0f},{x}", "millis,accel\n", 400),
     "a line of units": ("{ms},{x}", "Time,Channel A\n(ms),(mV)\n", 800),
     "unix milliseconds": ("1700000{ms:06.0f},{x}", "timestamp,x\n", 100),
+    "unix times without a name": ("{x},1700000{t:06.2f}", "", 100),
+    "an oscilloscope's": ("{t},{x}", "X,CH1\nSecond,Volt\n", 800),
     "dates": ("{at:%Y-%m-%dT%H:%M:%S.%f},{x}", "when,x\n", 100),
     "dates last": ("{x},{at:%d %b %Y %H:%M:%S.%f}", "", 100),
     "past midnight": ("{at:%H:%M:%S.%f},{x}", "", 100),

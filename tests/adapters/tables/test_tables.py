@@ -103,6 +103,21 @@ def test_a_doubtful_unit_is_warned_of_and_can_be_given(table, caplog):
     assert table(trace("{mhz},{level}", ""), frequency_unit="MHz")[0].axis.hz == pytest.approx(HZ)
 
 
+def test_a_setting_with_a_list_of_numbers_is_no_header(table):
+    blocks = table(wide("Markers," + ",".join(map(str, range(1, 28))) + "\n"))
+    assert np.array_equal(values(blocks), LEVELS)
+
+
+def test_empty_levels_beside_a_limit_line(table, warned):
+    table(trace("{hz:.0f},,-50", "Freq,Level,Limit\n"))
+    assert "'Level', is empty" in warned()
+
+
+def test_a_falling_axis_after_its_levels(table):
+    [block] = table("Survey\n" + "\n".join(trace("{level},{hz:.0f}", "").split()[::-1]))
+    assert np.array_equal(block.axis.hz, HZ[::-1])
+
+
 def test_a_falling_axis(table):
     [block] = table("Frequency,Level\n" + "\n".join(trace(top="").split()[::-1]))
     assert np.array_equal(block.axis.hz, HZ[::-1])
