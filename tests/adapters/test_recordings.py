@@ -182,7 +182,13 @@ def test_dcf77_on_the_centre_is_pointed_out(warned):
 
 @pytest.mark.parametrize(
     "name",
-    ["iq/modes1.cu8", "iq/g001_868.3M_250k.cu8", "iq/Q1.C16", "sigmf/adsb_offair_2m.sigmf-data"],
+    [
+        "iq/modes1.cu8",
+        "iq/enocean.cf32",
+        "iq/g001_868.3M_250k.cu8",
+        "iq/Q1.C16",
+        "sigmf/adsb_offair_2m.sigmf-data",
+    ],
 )
 def test_a_receivers_own_offset_is_not_pointed_out(warned, name):
     read(RECORDINGS / name)

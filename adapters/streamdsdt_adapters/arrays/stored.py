@@ -115,6 +115,7 @@ def _rows(reading: Reading, array: Stored, width: int, turned: bool = False) -> 
         reading.stream.warn(f"it is cut off: {found} of its {count} rows are there")
 
 
+@np.errstate(invalid="ignore")
 def _has_axes(first: NDArray[Any]) -> bool:
     """Whether row 0 holds frequencies and column 0 times, as QtTinySA saves a spectrogram."""
     hz = first[0, 1:].astype(np.float64)

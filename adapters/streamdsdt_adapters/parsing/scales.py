@@ -11,7 +11,8 @@ from streamdsdt_adapters.parsing.stream import Stream
 
 
 def _finite(values: NDArray[Any]) -> NDArray[np.float64]:
-    sample = np.asarray(values.reshape(-1)[:: max(values.size // 2**16, 1)], np.float64)
+    with np.errstate(invalid="ignore"):
+        sample = np.asarray(values.reshape(-1)[:: max(values.size // 2**16, 1)], np.float64)
     return sample[np.isfinite(sample)]
 
 
@@ -29,6 +30,12 @@ def guess_scale(stream: Stream, values: NDArray[Any], other_cure: str = "") -> S
         "the values have both signs, so their scale is unclear; "
         f"give --scale db or --scale statistic{other_cure}"
     )
+
+
+def scale_unless_zeros(stream: Stream, values: NDArray[Any], other_cure: str = "") -> Scale | None:
+    """The same, but zeros tell nothing, and read alike on any scale."""
+    with np.errstate(invalid="ignore"):
+        return guess_scale(stream, values, other_cure) if values.any() else None
 
 
 def sweeper_scale(stream: Stream, values: NDArray[Any]) -> Scale:

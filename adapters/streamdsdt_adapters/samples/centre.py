@@ -8,6 +8,7 @@ from streamdsdt.frames import Block
 _SPECTRUM_EVERY = 16  # frames; the others cost a few cells each
 _FIRST_LOOK, _LONGEST_LOOK = 256, 2**16  # frames
 _NEIGHBOURS = 64  # bins on each side, whose median stands for the noise
+_BESIDE = 2  # bins on each side that are watched in every frame
 _LEAST_DEPTH = 0.1  # of the amplitude; an offset wanders far less
 _LEAST_OVER_NOISE = 10.0  # noise on a steady offset gives a variance of half the noise
 _FEWEST_SWINGS = 3  # a tuner that settles, or a change of gain, makes one or two
@@ -32,7 +33,7 @@ class CentreWatch:
             found = self.has_signal()
             self._start(block.tuning)
         self._spike = low, high = block.spike[0]
-        self._middle.append(block.values[:, low : high + 1].copy())
+        self._middle.append(block.values[:, max(low - _BESIDE, 0) : high + _BESIDE + 1].copy())
         if len(some := block.values[-self._frames % _SPECTRUM_EVERY :: _SPECTRUM_EVERY]):
             with np.errstate(all="ignore"):
                 self._sum = self._sum + some.sum(axis=0)
@@ -53,11 +54,14 @@ class CentreWatch:
         around = np.r_[mean[:low], mean[high + 1 :]]
         if not (power.size and around.size):
             return False
+        # A signal just beside an offset makes it swing too.
+        beside = np.delete(power, np.s_[_BESIDE:-_BESIDE], axis=1).mean(axis=0).max()
+        power = power[:, _BESIDE:-_BESIDE]
         strongest = power.mean(axis=0).max()
         if not max(strongest, mean[low : high + 1].max()) > around.max():
             return False
         noise = np.median(around[max(low - _NEIGHBOURS, 0) : low + _NEIGHBOURS])
-        least = max(_LEAST_DEPTH**2 * strongest, _LEAST_OVER_NOISE * noise)
+        least = max(_LEAST_DEPTH**2 * strongest, _LEAST_OVER_NOISE * noise, beside)
         return any(
             each.var() > least and _swings(each) >= _FEWEST_SWINGS for each in np.sqrt(power.T)
         )

@@ -14,7 +14,7 @@ from streamdsdt.limits import MAX_BINS, MIN_BINS
 from streamdsdt.support.companions import header_of
 from streamdsdt_adapters.description import Capture
 from streamdsdt_adapters.parsing.pmt import PmtReader, as_number
-from streamdsdt_adapters.parsing.scales import guess_scale
+from streamdsdt_adapters.parsing.scales import scale_unless_zeros
 from streamdsdt_adapters.parsing.stream import Stream
 from streamdsdt_adapters.reading import Format, Glimpse, Reading
 from streamdsdt_adapters.samples.names import capture_from_name
@@ -149,7 +149,7 @@ def _frames(
             header = part
             continue
         values = np.frombuffer(part, first.dtype).reshape(-1, bins)
-        scale = scale or (guess_scale(reading.stream, values) if values.any() else None)
+        scale = scale or scale_unless_zeros(reading.stream, values)
         rate = settings.rate_hz or header.capture.rate
         center = header.capture.center if settings.center is None else settings.center_hz
         axis = Axis.centred(center or 0.0, rate, bins) if rate else None

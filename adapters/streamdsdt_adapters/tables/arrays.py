@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from streamdsdt.config import SourceSettings
 from streamdsdt.frames import Axis, Block
-from streamdsdt_adapters.parsing.scales import guess_scale
+from streamdsdt_adapters.parsing.scales import scale_unless_zeros
 from streamdsdt_adapters.reading import Reading
 
 
@@ -23,7 +23,6 @@ def frames_of(
     """Blocks from arrays of frames by bins."""
     scale = reading.scale
     for values in chunks:
-        if scale is None and values.any():  # zeros tell nothing, and read alike on any scale
-            scale = guess_scale(reading.stream, values, other_cure)
+        scale = scale or scale_unless_zeros(reading.stream, values, other_cure)
         axis = axis_from_settings(reading.settings, values.shape[1])
         yield Block(values, scale=scale, axis=axis)

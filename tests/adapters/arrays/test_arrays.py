@@ -83,3 +83,11 @@ def test_sizes_past_the_limits_are_refused(tmp_path):
     (tmp_path / "line.gz").write_bytes(gzip.compress(b"1.5," * 2**25, 1))
     with pytest.raises(InputError, match="line 1 is longer"):
         read(tmp_path / "line.gz")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_signalling_nan_is_only_a_cell(tmp_path):
+    frames = FRAMES.astype("<f4")
+    frames.view("<u4")[:2, 3] = 0x7F800001
+    np.save(tmp_path / "a.npy", frames)
+    assert np.isnan(values(read(tmp_path / "a.npy"))).sum() == 2
