@@ -56,9 +56,8 @@ def _plain_encoding(header: riff.Header) -> _Encoding | None:
     kind, channels, rate, width = _FORMAT.unpack_from(chunk)
     kind = int.from_bytes(chunk[24:26], "little") if kind == _EXTENSIBLE else kind
     size = -(-int.from_bytes(chunk[14:16], "little") // 8)
-    size = (
-        width // channels if channels and width // channels in (size + 1, 4) and size == 3 else size
-    )
+    if size == 3 and width == 4 * channels:  # 24 bits in the high end of 32
+        size = 4
     subtype = _SUBTYPES.get((kind, size))
     return (
         _Encoding(subtype, channels, rate, size * channels)
