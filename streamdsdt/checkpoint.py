@@ -13,10 +13,10 @@ from streamdsdt.core.snapshot import Snapshot
 from streamdsdt.errors import DamagedStateError, StateError
 from streamdsdt.support.atomic import replacing
 
-VERSION = 1
+VERSION = 2
 _FORMAT = "streamdsdt checkpoint"
 _HEADER = "header.json"
-_MOST_BYTES = 2**30
+_MOST_BYTES = 2**31
 
 
 def save_detector(detector: Detector, path: str | os.PathLike[str]) -> None:

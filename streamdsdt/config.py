@@ -35,6 +35,8 @@ class DetectorSettings(_Section):
     band: str | None = None
     ignore: list[str] = field(default_factory=list)
     keep_center: bool = False
+    integrate: bool | None = None
+    reference: str | None = None
 
     def __post_init__(self) -> None:
         check_false_alarm(self.false_alarm)
@@ -105,10 +107,10 @@ class SinkSettings(_Section):
 
 
 class EventSettings(_Section):
-    """`[events]`: how components are joined into transmissions."""
+    """`[events]`: counts of frames, for those who do not want the evidence to decide."""
 
-    confirm: Count = 3
-    bridge: Annotated[int, Meta(ge=0)] = 5
+    confirm: Count | None = None
+    bridge: Annotated[int, Meta(ge=0, le=2**40)] | None = None
 
 
 class OutputSettings(_Section):

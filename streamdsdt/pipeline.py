@@ -1,5 +1,6 @@
 """Blocks in, results out: the one path that replay, serve and batch share."""
 
+import logging
 from collections.abc import AsyncIterable, AsyncIterator, Iterable
 from typing import Any
 
@@ -9,10 +10,20 @@ from streamdsdt.errors import InputError
 from streamdsdt.frames import Block
 from streamdsdt.results import Estimate, Result
 from streamdsdt.sensors import Keeper, Sensor, Sensors, Tuning
+from streamdsdt.support.complaints import Complaints
+
+_FROZEN_REPEATS = 16  # a sensor that is only polled too fast repeats itself less
 
 
 class Observer:
     """Something that wants to see each block with its results, such as a report."""
+
+    def prepare(self, sensor: Sensor, tuning: Tuning, block: Block) -> int:
+        """See a block before it is processed; return how many of its frames go as one."""
+        return len(block)
+
+    def wait(self, sensor: Sensor, now: float) -> None:
+        """Hear, at a monotonic time, that a live sensor has no frames waiting."""
 
     def observe(self, tuning: Tuning, block: Block, results: list[Result]) -> None:
         """See a block that has just been processed."""
@@ -46,6 +57,7 @@ class Pipeline:
         self.config = config or Config()
         self.observers = list(observers)
         self.sensors = Sensors(self.config, keeper)
+        self._frozen = Complaints(logging.getLogger(__name__), burst=1)
 
     def process(self, block: Block) -> list[Result]:
         """The results of a block's frames. Raises InputError for frames that cannot be used."""
@@ -73,10 +85,36 @@ class Pipeline:
 
         If a frame cannot be used, the results of those before it are appended all the same.
         """
+        while (taken := self._estimate_part(sensor, block, results)) < len(block):
+            block = block.part(taken, len(block))
+
+    def wait(self, now: float) -> None:
+        """Let the observers see that time passes, at a monotonic time."""
+        for sensor in self.sensors.by_name.values():
+            for observer in () if sensor.counts.queued > 0 else self.observers:
+                if isinstance(observer, Observer):
+                    observer.wait(sensor, now)
+
+    def retire_idle(self, before: float) -> None:
+        """Let go of what has been silent since a monotonic time."""
+        self.sensors.retire_idle(before)
+        self._announce_retired()
+
+    def close(self) -> None:
+        """Tell the observers that the stream has ended."""
+        for observer in self.observers:
+            observer.close()
+
+    def _estimate_part(self, sensor: Sensor, block: Block, results: list[Result]) -> int:
+        """Process a block up to the first gap that an observer finds; return that many frames."""
         try:
             tuning = self.sensors.tuning(sensor, block)
             if self.sensors.retired:
                 self._announce_retired()
+            for observer in self.observers if len(block) else ():
+                if isinstance(observer, Observer):
+                    count = observer.prepare(sensor, tuning, block)
+                    block = block if count == len(block) else block.part(0, count)
             estimates = tuning.detector.process_many(block.values)
         except MemoryError:
             self.sensors.discard(sensor, block)
@@ -88,17 +126,13 @@ class Pipeline:
             good = block.part(0, len(error.estimates))
             results += self._deliver(sensor, tuning, good, error.estimates)
             raise
+        if tuning.detector.take_repeats() >= _FROZEN_REPEATS:
+            self._frozen.warn(
+                f"{sensor.name!r} sends the same frame again and again; is it frozen? "
+                "Repeats get the same result, and teach nothing"
+            )
         results += self._deliver(sensor, tuning, block, estimates)
-
-    def retire_idle(self, before: float) -> None:
-        """Let go of what has been silent since a monotonic time."""
-        self.sensors.retire_idle(before)
-        self._announce_retired()
-
-    def close(self) -> None:
-        """Tell the observers that the stream has ended."""
-        for observer in self.observers:
-            observer.close()
+        return len(block)
 
     def _announce_retired(self) -> None:
         while self.sensors.retired:
@@ -129,6 +163,7 @@ class Pipeline:
                 name,
                 None if time is None else float(time),
                 seq + n,
+                noise_db=estimate.noise_db,
             )
             for n, (estimate, time) in enumerate(zip(estimates, times, strict=True))
         ]

@@ -13,6 +13,7 @@ from streamdsdt.core.detector import Detector
 from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.frames import Axis, BinRanges, Block, check_sensor_name
 from streamdsdt.limits import check_bins
+from streamdsdt.references import References
 from streamdsdt.results import Result
 from streamdsdt.support.complaints import Complaints
 from streamdsdt.support.units import format_hz, parse_range
@@ -136,6 +137,8 @@ class Sensors:
     def __init__(self, config: Config, keeper: Keeper | None = None) -> None:
         self._config = config
         self._keeper = keeper
+        path = config.detector.reference
+        self._references = References(path, config) if path else None
         self._complaints = Complaints(logging.getLogger(__name__))
         self._bins = 0
         self._unchecked_ranges = list(config.detector.ignore)
@@ -197,7 +200,12 @@ class Sensors:
         check_bins(bins)
         scale = settings.scale or block.scale or "power"
         ignore = _ignored_bins(settings, block)
-        detector = Detector(scale, settings.false_alarm, settings.rule, settings.seed, ignore)
+        reference = self._references.frames_for(block, scale) if self._references else None
+        detector = Detector(
+            *(scale, settings.false_alarm, settings.rule, settings.seed, ignore),
+            integrate=settings.integrate,
+            reference=reference,
+        )
         if bins > limits.max_total_bins:
             raise InputError(f"no room for a frame of {bins} bins; raise service.max_total_bins")
         if len(sensor.tunings) >= limits.max_tunings:

@@ -38,9 +38,9 @@ def test_version_1_opens_whole():
 def test_a_newer_version_is_refused_by_name(tmp_path):
     with zipfile.ZipFile(tmp_path / "new", "w") as archive:
         archive.writestr(
-            "header.json", json.dumps({"format": "streamdsdt checkpoint", "version": 2})
+            "header.json", json.dumps({"format": "streamdsdt checkpoint", "version": 3})
         )
-    with pytest.raises(StateError, match="version 2"):
+    with pytest.raises(StateError, match="version 3"):
         load_detector(tmp_path / "new")
 
 

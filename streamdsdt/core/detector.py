@@ -1,28 +1,33 @@
 """The streaming detector."""
 
 import copy
+import math
 import numbers
 import secrets
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from river import base
 
-from streamdsdt.core import law, memory
-from streamdsdt.core.decibels import has_negative, narrow
+from streamdsdt.core import frame_pass, memory
 from streamdsdt.core.frame_pass import run_frames
 from streamdsdt.core.jit import announce_compilation
 from streamdsdt.core.memory import Floats
-from streamdsdt.core.model import Model
-from streamdsdt.core.output import Output
+from streamdsdt.core.migration import apply_version_1
+from streamdsdt.core.model import Model, Settings
+from streamdsdt.core.noise.decibels import has_negative, narrow
+from streamdsdt.core.noise.reference import halve_reference
+from streamdsdt.core.output import Note, Output
+from streamdsdt.core.profile import Profile, draw_profile
 from streamdsdt.core.snapshot import Snapshot, apply_snapshot, take_snapshot
 from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.limits import check_bins, check_false_alarm
 from streamdsdt.results import Estimate, Rule, Scale
 
 _FLOAT32 = np.dtype(np.float32)
+_DB_PER_DECADE = {"power": 10, "amplitude": 20}
 
 
 class NegativeValuesError(InputError):
@@ -31,14 +36,6 @@ class NegativeValuesError(InputError):
     def __init__(self, message: str, estimates: Iterable[Estimate] = ()) -> None:
         super().__init__(message)
         self.estimates = list(estimates)
-
-
-class Profile(NamedTuple):
-    """Per-bin curves under one frame, in dB (scores for `statistic`); NaN where there is none."""
-
-    spectrum: Floats
-    baseline: Floats
-    threshold: Floats
 
 
 class Detector(base.Transformer):
@@ -57,6 +54,11 @@ class Detector(base.Transformer):
         Makes the dithers repeatable.
     ignore
         Inclusive ranges of bins to keep out of detection and learning.
+    integrate
+        Whether to sum over width and time too. By default it does, except with the scale
+        `statistic` or the rule `paper`.
+    reference
+        Frames of the same receiver without signals, which give the floor its shape.
 
     Examples
     --------
@@ -73,6 +75,8 @@ class Detector(base.Transformer):
         rule: Rule = "guarded",
         seed: int | None = None,
         ignore: Iterable[tuple[int, int]] | None = None,
+        integrate: bool | None = None,
+        reference: ArrayLike | None = None,
     ) -> None:
         for name, value, choices in (("scale", scale, Scale), ("rule", rule, Rule)):
             if value not in get_args(choices):
@@ -81,6 +85,8 @@ class Detector(base.Transformer):
         check_false_alarm(false_alarm)
         if seed is not None and not (isinstance(seed, numbers.Integral) and seed >= 0):
             raise SettingsError(f"seed must be a whole number from 0 up, not {seed!r}")
+        if integrate not in (None, True, False):
+            raise SettingsError(f"integrate must be True, False or None, not {integrate!r}")
         self.scale = scale
         self.false_alarm = float(false_alarm)
         self.rule = rule
@@ -89,25 +95,29 @@ class Detector(base.Transformer):
         self.ignore = ranges or None  # river cannot clone an empty tuple
         if not all(0 <= low <= high for low, high in ranges):
             raise SettingsError(f"ignore needs ranges with 0 <= low <= high, not {self.ignore}")
+        self.integrate = None if integrate is None else bool(integrate)
+        self.reference = None if reference is None else halve_reference(_as_array(reference), scale)
         self._key = secrets.randbits(64) if seed is None else _mix(int(seed))
         self._model: Model | None = None
         self._output: Output | None = None
+        self._notes: list[Note] | None = None
+        self._event_rules = {"confirm": -1, "bridge": -1}
 
     def process(self, frame: ArrayLike) -> Estimate:
         """Estimate from what was learned so far, then learn from the frame."""
-        return self._run(self._prepare(frame, 1), True)[0]
+        return self._run(frame, 1)[0]
 
     def process_many(self, block: ArrayLike) -> list[Estimate]:
         """Process the rows of a block in order, releasing the GIL while frames are worked on."""
-        return self._run(self._prepare(block, 2), True)
+        return self._run(block, 2)
 
     def predict_one(self, x: ArrayLike | Mapping[Any, float]) -> int:
         """The order that `process` would give, without learning."""
-        return self._peek(x)[1].order
+        return self._twin().process(x).order  # type: ignore[arg-type]
 
     def learn_one(self, x: ArrayLike | Mapping[Any, float]) -> None:
         """Learn from a frame."""
-        self._run(self._prepare(x, 1), True)
+        self._run(x, 1)
 
     def transform_one(self, x: ArrayLike | Mapping[Any, float]) -> dict[Any, Any]:
         """The order as a feature, for the next step of a river pipeline."""
@@ -115,56 +125,119 @@ class Detector(base.Transformer):
 
     def profile(self, frame: ArrayLike) -> Profile:
         """The frame, its mean noise and its threshold, for drawing. Nothing is learned."""
-        model, estimate = self._peek(frame)
-        spread, level = float(model.state[0]["spread"]), float(model.state[0]["level"])
-        residual, baseline = model.row(memory.RESIDUAL), model.row(memory.BASELINE)
-        noise = np.where(np.abs(baseline) + abs(level) < 1e8, baseline + level, np.nan)
-        curves = np.full((3, model.bins), np.nan, np.float32)
-        curves[:, model.span] = (
-            np.where(residual > memory.PRESENT_ABOVE, residual + baseline, np.nan),
-            noise + law.mean_power_height(spread, model.linear),
-            noise
-            + law.height_of_amplitude(estimate.floor + estimate.step / 2, spread, model.linear),
+        detector = self
+        if self._model is None or not self._model.started:
+            detector = self._twin()
+            detector.process(frame)
+        frames, units = self._prepare(frame, 1)
+        model = detector._model_for(frames.shape[1])
+        return draw_profile(model, frames[0], 0.0 if units is None else self._unit_db(units[0]))
+
+    @property
+    def frames_seen(self) -> int:
+        """How many frames it has had, which is the number of the next."""
+        return int(self._model.state[0]["frames"]) if self._model else 0
+
+    @property
+    def is_followed(self) -> bool:
+        """Whether it keeps notes of events."""
+        return self._notes is not None
+
+    def has_settings_of(self, other: "Detector") -> bool:
+        """Whether another detector was made with the same arguments."""
+        ours, theirs = self._get_params(), other._get_params()
+        references = (
+            np.asarray(ours.pop("reference"), float),
+            np.asarray(theirs.pop("reference"), float),
         )
-        return Profile(*curves)
+        return bool(ours == theirs and np.array_equal(*references, equal_nan=True))
+
+    def follow_events(self, confirm: int | None = None, bridge: int | None = None) -> None:
+        """Keep notes of events from now on, for `take_notes`. `Pipeline` makes events of them."""
+        self.end_events()
+        self._notes = []
+        self._event_rules = {
+            "confirm": -1 if confirm is None else confirm,
+            "bridge": -1 if bridge is None else bridge,
+        }
+        if self._model:
+            self._model.set(**self._event_rules)
+
+    def take_notes(self) -> list[Note]:
+        """The starts and ends of events since the last call."""
+        if not self._notes:
+            return []
+        notes, self._notes = self._notes, []
+        return notes
+
+    def end_events(self) -> None:
+        """End the open events, as at a gap in time. The signals' next frames start new ones."""
+        if (model := self._model) and model.started:
+            output = self._output = self._output or Output(model)
+            self._keep_notes(
+                model, output, frame_pass.end_events(model.state, model.tracks, output.notes)
+            )
+
+    def take_repeats(self) -> int:
+        """The longest run of frames that repeated the one before, since the last call."""
+        return self._model.take_repeats() if self._model else 0
 
     def snapshot(self) -> Snapshot:
         """A copy of the settings and all that was learned, as plain values and arrays."""
         learned, arrays = take_snapshot(self._model) if self._model else (None, {})
-        return Snapshot(
-            {"settings": self._get_params(), "key": self._key, "model": learned}, arrays
-        )
+        settings = self._get_params()
+        if (reference := settings.pop("reference")) is not None:
+            arrays["reference"] = np.array(reference)
+        return Snapshot({"settings": settings, "key": self._key, "model": learned}, arrays)
 
     @classmethod
     def restore(cls, snapshot: Snapshot) -> "Detector":
         """A detector that goes on exactly as the one the snapshot was taken from."""
-        detector = cls(**snapshot.values["settings"])
+        detector = cls(**snapshot.values["settings"], reference=snapshot.arrays.get("reference"))
         detector._key = int(snapshot.values["key"])
         if (learned := snapshot.values["model"]) is not None:
-            detector._model = detector._new_model(learned["bins"])
-            apply_snapshot(detector._model, learned, snapshot.arrays)
+            detector._model = detector._model_for(learned["bins"])
+            apply = apply_version_1 if "planes" in snapshot.arrays else apply_snapshot
+            apply(detector._model, learned, snapshot.arrays)
         return detector
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_output": None}
 
-    def _new_model(self, bins: int) -> Model:
+    def _twin(self) -> "Detector":
+        twin = copy.copy(self)
+        twin._model, twin._output, twin._notes = copy.deepcopy(self._model), self._output, None
+        return twin
+
+    def _model_for(self, bins: int) -> Model:
+        if self._model is not None:
+            if bins != self._model.bins:
+                raise InputError(
+                    f"this detector has learned frames of {self._model.bins} bins, not {bins}; "
+                    "use another detector for another size"
+                )
+            return self._model
         check_bins(bins)
-        self._output = None
+        if self.reference is not None and len(self.reference[0]) != bins:
+            raise SettingsError(
+                f"the reference has frames of {len(self.reference[0])} bins, and the input {bins}; "
+                "record both with the same settings"
+            )
+        self._output, paper = None, self.rule == "paper"
+        integrate = self.integrate
+        if integrate is None:
+            integrate = not paper and self.scale != "statistic"
         scale = get_args(Scale).index(self.scale)
-        return Model(
-            bins, scale, self.rule == "paper", self.false_alarm, self._key, self.ignore or ()
+        model = Model(
+            bins, Settings(scale, paper, integrate, self.false_alarm, self._key, self.ignore or ())
         )
+        model.set(**self._event_rules)
+        return model
 
-    def _peek(self, frame: Any) -> tuple[Model, Estimate]:
-        started = self._model is not None and self._model.started
-        detector = self if started else copy.deepcopy(self)
-        estimate = detector._run(detector._prepare(frame, 1), False)[0]
-        assert detector._model is not None
-        return detector._model, estimate
-
-    def _prepare(self, given: Any, dimensions: int) -> Floats:
-        """Frames by bins, as contiguous read-only float32: one type, so one compilation."""
+    def _prepare(self, given: Any, dimensions: int) -> tuple[Floats, memory.Doubles | None]:
+        """Frames by bins as contiguous read-only float32, and their units unless those are 1."""
+        # One type, so one compilation.
+        units = None
         frames = given if type(given) is np.ndarray else _as_array(given)
         if frames.ndim != dimensions:
             wanted = "a frame must be 1-D" if dimensions == 1 else "a block must be frames by bins"
@@ -178,51 +251,61 @@ class Detector(base.Transformer):
                 raise InputError(f"a frame must hold real numbers, not {frames.dtype}{cure}")
             doubles = np.ascontiguousarray(frames, np.float64)
             doubles.setflags(write=False)
-            frames = narrow(doubles, self.scale != "db")
+            frames, each = np.empty(frames.shape, np.float32), np.empty(len(frames))
+            units = each if narrow(doubles, self.scale != "db", frames, each) else None
         elif not frames.flags.carray:
             frames = np.require(frames, requirements=["C", "A"])
         frames.setflags(write=False)
-        return frames
+        return frames, units
 
-    def _run(self, frames: Floats, learn: bool) -> list[Estimate]:
+    def _unit_db(self, unit: float) -> float:
+        return 0.0 if self.scale == "statistic" else _DB_PER_DECADE[self.scale] * math.log10(unit)
+
+    def _run(self, given: Any, dimensions: int) -> list[Estimate]:
+        frames, units = self._prepare(given, dimensions)
         estimates: list[Estimate] = []
-        left, bins = frames.shape
-        if not left:
+        count, bins = frames.shape
+        if not count:
             return estimates
-        model = self._model or self._new_model(bins)
-        if bins != model.bins:
-            raise InputError(
-                f"this detector has learned frames of {model.bins} bins, not {bins}; "
-                "use another detector for another size"
-            )
-        output = self._output = self._output or Output(bins)
-        while left:
-            batch = frames
+        model = self._model_for(bins)
+        output = self._output = self._output or Output(model)
+        while (done := len(estimates)) < count:
+            batch = frames[done:] if done else frames
+            if units is not None or model.rescaled:
+                batch, model.rescaled = batch[:1], units is not None
+                model.set(offset_db=0.0 if units is None else self._unit_db(units[done]))
             if not model.started:
                 announce_compilation(run_frames)
-                batch = frames[:1]
-                if self.scale in ("power", "amplitude") and has_negative(batch[0, model.span]):
+                batch = batch[:1]
+                if self.scale in _DB_PER_DECADE and has_negative(batch[0, model.span]):
                     raise self._negative(estimates)
+                model.start(batch[0], self.reference)
                 self._model = model
-                model.start(frames[0])
-            done, written, due = run_frames(
+            done, written, notes, need = run_frames(
                 batch,
-                learn,
                 model.state,
-                model.planes,
-                model.log,
+                model.rows,
+                model.tracks,
+                output.hills,
                 output.verdicts,
                 output.components,
+                output.notes,
             )
-            if not done:
-                raise self._negative(estimates)
             output.read_into(estimates, done, written)
-            if due:
-                model.refresh(frames[done - 1])
-            left -= done
-            if left:
-                frames = frames[done:]
+            if notes:
+                self._keep_notes(model, output, notes)
+            if need == frame_pass.REFRESH:
+                model.refresh(batch[done - 1])
+            elif need == frame_pass.NO_ROOM:
+                model.make_room()
+                output = self._output = Output(model)
+            elif need == frame_pass.NEGATIVE:
+                raise self._negative(estimates)
         return estimates
+
+    def _keep_notes(self, model: Model, output: Output, count: int) -> None:
+        if self._notes is not None:
+            self._notes += output.read_notes(count, model.span.start)
 
     def _negative(self, estimates: list[Estimate]) -> NegativeValuesError:
         return NegativeValuesError(

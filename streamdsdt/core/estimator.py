@@ -8,15 +8,18 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamdsdt.core.jit import exact
+from streamdsdt.core.jit import lean_exact
 from streamdsdt.errors import InputError, SettingsError
 
+_CORRECTIONS = 4
+_GAP_RATIO = 2.25
 
-@exact
+
+@lean_exact
 def _first_step_at_or_below(value: float, anchor: float, step: float, dither: float) -> float:
     k = np.ceil((anchor + dither - value) / step)
     # The division can round across a grid point; the threshold's own expression settles it.
-    for _ in range(4):
+    for _ in range(_CORRECTIONS):
         if anchor - k * step + dither > value:
             k += 1
         elif anchor - (k - 1) * step + dither <= value:
@@ -26,40 +29,40 @@ def _first_step_at_or_below(value: float, anchor: float, step: float, dither: fl
     return float(k)
 
 
-@exact
+@lean_exact
+def _sort_down(values: NDArray[np.float64]) -> None:
+    """Shell's sort, largest first: numba's own takes seconds to compile."""
+    gap = values.size // 2
+    while gap:
+        for n in range(gap, values.size):
+            while n >= gap and values[n - gap] < values[n]:
+                values[n - gap], values[n] = values[n], values[n - gap]
+                n -= gap
+        gap = max(int(gap / _GAP_RATIO), 1) if gap > 1 else 0
+
+
+@lean_exact
 def step_down(
     values: NDArray[np.float64], floor: float, step: float, ceiling: float, dither: float
 ) -> tuple[float, bool]:
     """Return the last threshold that counts, and whether a cluster ended the walk.
 
-    Only steps that hold a value are visited. An infinite ceiling anchors the grid at the floor.
+    Only steps that hold a value are visited, for which the values are sorted in place. An infinite
+    ceiling anchors the grid at the floor.
     """
     bounded = ceiling < np.inf
-    anchor, first = (ceiling, 1.0) if bounded else (floor, -1e308)
+    anchor, first = (ceiling, 1.0) if bounded else (floor, -np.inf)
     stop = max(first, _first_step_at_or_below(floor, anchor, step, dither))
-    clustered = False
-    if stop > first:
-        lowest = anchor - (stop - 1) * step + dither
-        steps = np.empty(values.size)
-        count = 0
-        for value in values:
-            if value >= lowest:
-                k = _first_step_at_or_below(value, anchor, step, dither)
-                if k >= first:
-                    steps[count] = k
-                    count += 1
-        steps[:count].sort()
-        for i in range(1, count):
-            if steps[i] == steps[i - 1]:
-                stop, clustered = steps[i], True
-                break
-        if clustered:
-            # Far above the floor a step can be finer than the floats, so go by the values.
-            threshold = np.inf
-            for value in values:
-                if _first_step_at_or_below(value, anchor, step, dither) < stop:
-                    threshold = min(threshold, value)
-            return threshold, True
+    _sort_down(values)
+    # Far above the floor a step can be finer than the floats, so a cluster goes by the values.
+    previous, above = np.nan, anchor + dither if bounded else np.inf
+    for n in range(values.size):
+        k = _first_step_at_or_below(values[n], anchor, step, dither)
+        if k >= stop:
+            break
+        if k == previous and k >= first:
+            return above, True
+        previous, above = k, values[n - 1] if n else above
     return anchor - (stop - 1) * step + dither, False
 
 

@@ -1,187 +1,382 @@
-"""The compiled pass over each frame: whiten, group, decide, learn."""
-
-import math
+"""The compiled pass over each frame: whiten, search, decide, learn."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamdsdt.core import memory
-from streamdsdt.core.decibels import has_negative, is_constant, smear, subtract_baseline
 from streamdsdt.core.estimator import step_down
-from streamdsdt.core.grouping import group, list_hits, list_peaks, single_out, swamping
-from streamdsdt.core.guard import choose_grid, peak_limit, spread_error
-from streamdsdt.core.jit import exact, fast
-from streamdsdt.core.law import (
-    amplitude_of_height,
-    height_of_amplitude,
-    height_of_score,
-    mean_power_height,
+from streamdsdt.core.jit import lean, lean_exact
+from streamdsdt.core.memory import (
+    MISSING,
+    ON,
+    PRESENT_ABOVE,
+    STATISTIC,
+    Floats,
+    Record,
+    Records,
 )
-from streamdsdt.core.level import measure, standardise
-from streamdsdt.core.memory import PRESENT_ABOVE, STATISTIC, Floats, Record, Records
-from streamdsdt.core.tail import count_peaks
+from streamdsdt.core.noise.decibels import checksum, has_negative, to_decibels, to_power
+from streamdsdt.core.noise.guard import choose_grid, is_wider, peak_limit
+from streamdsdt.core.noise.law import height_of_amplitude, mean_power_height
+from streamdsdt.core.noise.level import measure
+from streamdsdt.core.noise.persistence import follow_probes
+from streamdsdt.core.noise.rounding import smear
+from streamdsdt.core.noise.tail import count_peaks
+from streamdsdt.core.noise.whitening import sharpen, whiten, write_powers
+from streamdsdt.core.search import history, upkeep
+from streamdsdt.core.search.accounts import close_account
+from streamdsdt.core.search.broadband import RISE_DB, follow_level
+from streamdsdt.core.search.seeds import follow_seed, search_tiles
+from streamdsdt.core.search.splatter import BEFORE_TICKS, engulfs_band, mute_clicks
+from streamdsdt.core.search.tracks import is_claiming, longest_gap
 
 READY_AFTER = 32  # frames
-_JOIN_SCORE = 2.0
-_OUT_OF_REACH = 1e9  # the level given to a blank frame, so that no cell is over it
+DONE, REFRESH, NO_ROOM, NEGATIVE = range(4)
+NOTES_A_TRACK = 3  # in one frame, at the most
+_SPLITMIX = (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+_SPLITMIX_SHIFTS = (30, 27, 31)
+_FRACTION_BITS, _WORD_BITS = 53, 64
+_SALT = 0x7FF00000
+_HELD_MEMORY, _HELD_FLOOR_DB = 64, 10.0
+_FLAGS = 8  # bytes that are tested at once
+_SPARE_TRACKS, _SPARE_SHARE = 24, 1 / 128  # for what tiles and reviews find in one frame
 
 
-@exact
+@lean_exact
 def _random_bits(key: np.uint64, frame: int) -> np.uint64:
     """SplitMix64. It is indexed by the frame, so predicting uses up nothing."""
-    bits = key + np.uint64(frame + 1) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+    bits = key + np.uint64(frame + 1) * np.uint64(_SPLITMIX[0])
+    bits = (bits ^ (bits >> np.uint64(_SPLITMIX_SHIFTS[0]))) * np.uint64(_SPLITMIX[1])
+    bits = (bits ^ (bits >> np.uint64(_SPLITMIX_SHIFTS[1]))) * np.uint64(_SPLITMIX[2])
+    return bits ^ (bits >> np.uint64(_SPLITMIX_SHIFTS[2]))
 
 
-@exact
-def whiten(frame: Floats, planes: Floats, scale: int) -> tuple[int, bool]:
-    """Fill the residual row. Return the unusable cells' number, and whether the frame is blank."""
-    bins = frame.size
-    baseline, residual = planes[memory.BASELINE, :bins], planes[memory.RESIDUAL, :bins]
-    if scale == STATISTIC:
-        unusable = standardise(frame, baseline, planes[memory.EXCLUDED, :bins], residual)
-    else:
-        unusable = subtract_baseline(frame, scale, baseline, residual)
-    return unusable, bins - unusable < 6 or is_constant(frame, residual)
-
-
-@fast
-def _accumulate(planes: Floats, bins: int, level: float, holes: bool, found: Records) -> None:
-    residual, total = planes[memory.RESIDUAL, :bins], planes[memory.SUM, :bins]
-    offset, zero = np.float32(level), np.float32(0)
+@lean
+def _list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tuple[int, int]:
+    """List the peaks over the top-k's lower edge: all by their bins, and the noise's by value."""
+    # One vectorised pass sets flags, which are then tested eight at a time.
+    bins, limit = heights.size, np.float32(level + model["peak_height"])
+    flags, words = rows[memory.FINE].view(np.uint8), rows[memory.FINE].view(np.uint64)
+    words[bins // _FLAGS] = 0
     for i in range(bins):
-        total[i] += residual[i] - offset if residual[i] > PRESENT_ABOVE else zero
-    if holes:
-        absent = planes[memory.ABSENT, :bins]
-        for i in range(bins):
-            absent[i] += zero if residual[i] > PRESENT_ABOVE else np.float32(1)
-    # The splatter of such a signal reaches every bin, and has moved the level too.
-    swamped = swamping(found, bins) >= 0
-    for n in range(1 if swamped else found.size):
-        low, high = (0, bins - 1) if swamped else (found[n]["low"], found[n]["high"])
-        for i in range(low, high + 1):
-            if residual[i] > PRESENT_ABOVE:
-                planes[memory.BUSY_SUM, i] += residual[i] - offset
-                planes[memory.BUSY_COUNT, i] += 1
+        flags[i] = heights[i] > limit
+    places, values, avoided = rows[memory.HITS], rows[memory.WIDE], rows[memory.AVOIDED]
+    hits = np.uint64(0)
+    for word in range(bins // _FLAGS + 1):
+        bits = words[word]
+        if bits:
+            for offset in range(_FLAGS):
+                places[hits] = _FLAGS * word + offset
+                hits += (bits >> np.uint64(_FLAGS * offset)) & np.uint64(1)
+    near = 0 if model["scale"] == STATISTIC else 1
+    peaks = noise_peaks = 0
+    for n in range(np.int64(hits)):
+        i = int(places[n])
+        left = max(heights[max(i - near, 0)], heights[max(i - 2 * near, 0)])
+        right = max(heights[min(i + near, bins - 1)], heights[min(i + 2 * near, bins - 1)])
+        places[peaks], values[noise_peaks] = i, heights[i]
+        peaks += heights[i] >= max(heights[max(i - near, 0)], heights[min(i + near, bins - 1)])
+        noise_peaks += (heights[i] >= max(left, right)) & (avoided[i] == 0)
+    return peaks, noise_peaks
 
 
-@exact
-def _decide(model: Record, residual: Floats, level: float, found: Records, verdict: Record) -> int:
-    """Run the estimator on the candidates, and move those that count to the front."""
-    usual, linear = model["spread"], model["scale"] == STATISTIC
-    amplitudes = np.empty(found.size)
-    highest = verdict["floor"]
-    for n in range(found.size):
-        amplitudes[n] = amplitude_of_height(residual[found[n]["bin"]] - level, usual, linear)
-        highest = max(highest, amplitudes[n])
-    floor, step = verdict["floor"], verdict["step"]
-    threshold, clustered = step_down(amplitudes, floor, step, verdict["ceiling"], verdict["dither"])
-    verdict["clustered"] = clustered
+@lean
+def _measure_noise(model: Record, rows: Floats, tracks: Records) -> tuple[float, float, bool]:
+    """This frame's level and spread, and whether a signal's splatter still lifts the band."""
+    bins, scratch = model["bins"], rows[memory.FINE]
+    residual, excluded = rows[memory.RESIDUAL, :bins], rows[memory.EXCLUDED, :bins]
+    level, spread = float(MISSING), 0.0
+    if not model["swamped"]:
+        start = (
+            model["calm_level"]
+            if model["rise_frames"] == 1 or model["fall_frames"]
+            else model["level"]
+        )
+        level, spread = measure(model, residual, rows[memory.AVOIDED, :bins], start, scratch)
+    if level < PRESENT_ABOVE:
+        level, spread = measure(model, residual, excluded, model["calm_level"], scratch)
+    swamped = bool(model["swamped"])
+    moved = model["agreeing"] < 0.5 or level > model["calm_level"] + RISE_DB / 2
+    if moved and not swamped and model["tick"] and model["rise_frames"] < BEFORE_TICKS:
+        bias = mean_power_height(model["spread"], False)
+        swamped = model["scale"] != STATISTIC and engulfs_band(model, rows, tracks, bias)
+    return level, model["spread"] if swamped else spread, swamped
+
+
+@lean
+def _learn(model: Record, rows: Floats, tracks: Records) -> None:
+    """Add the frame to the baseline's sums, but for the signals that were seen to come on."""
+    bins, residual, avoided = model["bins"], rows[memory.RESIDUAL], rows[memory.AVOIDED]
+    excluded, total, count = rows[memory.EXCLUDED], rows[memory.SUM], rows[memory.COUNT]
+    level, held, ticks = np.float32(model["level"]), rows[memory.HELD_MEAN], rows[memory.HELD_TICKS]
+    for i in range(bins):
+        ticks[i] = ticks[i] if avoided[i] < excluded[i] else np.float32(0)
+        avoided[i] = excluded[i]
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        if is_claiming(track):
+            hidden = residual[track["low"] : track["high"] + 1 if track["witnessed"] else 0]
+            claimed = avoided[track["low"] : track["high"] + 1]
+            for i in range(claimed.size):
+                claimed[i] += MISSING
+            heights = rows[history.row_at(model["tick"]), track["low"] : track["high"] + 1]
+            means, counts = held[track["low"] :], ticks[track["low"] :]
+            for i in range(heights.size):
+                counts[i] = min(counts[i] + np.float32(1), np.float32(_HELD_MEMORY))
+                means[i] += (
+                    max(to_decibels(heights[i]), np.float32(-_HELD_FLOOR_DB)) - means[i]
+                ) / counts[i]
+            for i in range(hidden.size):
+                hidden[i] = MISSING
+    for i in range(0 if model["swamped"] else bins):
+        present = np.float32(residual[i] > PRESENT_ABOVE)
+        total[i] += (residual[i] - level) * present
+        count[i] += present
+
+
+@lean
+def _free_share(model: Record, rows: Floats) -> float:
+    """The share of the noise's bins that no signal held in the last frame."""
+    avoided, free = rows[memory.AVOIDED], np.int32(0)
+    for i in range(model["bins"]):
+        free = np.int32(free + np.int32(avoided[i] == 0))
+    return max(float(free), 1.0)
+
+
+@lean_exact
+def _decide(model: Record, rows: Floats, tracks: Records, verdict: Record) -> None:
+    """Run the estimator on the tracks that are on, and mark those that count."""
+    amplitudes, count, highest = rows[memory.FINE].view(np.float64), 0, verdict["floor"]
+    floor, step, ceiling = verdict["floor"], verdict["step"], verdict["ceiling"]
+    for index in range(model["tracks"]):
+        amplitude = tracks[index]["amplitude"] if tracks[index]["state"] == ON else 0.0
+        highest = max(highest, amplitude)
+        if floor <= amplitude < ceiling + step and count < amplitudes.size:
+            amplitudes[count] = amplitude
+            count += 1
+    threshold, verdict["clustered"] = step_down(
+        amplitudes[:count], floor, step, ceiling, verdict["dither"]
+    )
     if model["paper"]:
         verdict["ceiling"] = floor + (np.floor((highest - floor) / step) + 1) * step
-    order = 0
-    for n in range(found.size):
-        if amplitudes[n] >= threshold:
-            found[order] = found[n]
-            kept = found[order]
-            if linear:
-                snr_db = 20 * math.log10(max(amplitudes[n], 1e-9))
-            else:
-                snr_db = residual[kept["bin"]] - level - mean_power_height(usual, False)
-            kept["snr_db"] = np.rint(100 * snr_db) / 100
-            order += 1
-    return order
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        track["counted"] = track["state"] == ON and track["amplitude"] >= threshold
+        if track["counted"]:
+            upkeep.show(model, rows, track)
 
 
-@exact
+@lean
+def _report(model: Record, tracks: Records, components: Records) -> int:
+    """Write the components in order of frequency; return their number. One more is scratch."""
+    count = 0
+    for index in range(model["tracks"]):
+        if tracks[index]["counted"]:
+            components[count] = tracks[index]["shown"]
+            count += 1
+    gap = count // 2
+    while gap:  # Shell's sort: little code, and quick on what is nearly in order
+        for n in range(gap, count):
+            k = n
+            while k >= gap and components[k - gap]["bin"] > components[k]["bin"]:
+                components[count] = components[k]
+                components[k] = components[k - gap]
+                components[k - gap] = components[count]
+                k -= gap
+        gap //= 2
+    return count
+
+
+@lean
+def _pass_time(model: Record, tracks: Records, repeated: bool, notes: Records) -> None:
+    """A frame with nothing new: a repeat keeps what was on, and a blank one shows nothing."""
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        track["counted"] &= repeated
+        if track["opened"] < 0:
+            continue
+        if track["counted"] and not track["doubt"]:
+            track["last_frame"], track["hits"] = model["frames"], track["hits"] + 1
+        elif repeated:
+            track["unsure_hits"] += track["counted"]
+        elif model["frames"] - track["last_frame"] > longest_gap(model, track):
+            close_account(model, track, notes)
+
+
+@lean_exact
+def _search(
+    model: Record,
+    rows: Floats,
+    whole: Floats,
+    holes: bool,
+    tracks: Records,
+    hills: Records,
+    notes: Records,
+) -> bool:
+    """Find and decide a new frame's signals, and learn from it. False if it has no noise."""
+    bins, usual, linear = model["bins"], model["spread"], model["scale"] == STATISTIC
+    verdict = model["verdict"]
+    level, spread, swamped = _measure_noise(model, rows, tracks)
+    if level < PRESENT_ABOVE:
+        return False
+    if model["uneven"]:
+        sharpen(rows, bins, level)
+    heights = rows[memory.SHARPENED if model["uneven"] else memory.RESIDUAL, :bins]
+    peaks, noise_peaks = _list_peaks(model, rows, heights, level)
+    free = _free_share(model, rows)
+    watched = min(free / model["noise_bins"], 1.0)
+    top, lower_top = rows[memory.WIDE, :noise_peaks], (1 - watched) * model["expected_peaks"]
+    for n in range(top.size):
+        lower_top += top[n] - level < model["cut_height"]
+    floor, step, ceiling = choose_grid(model, spread, lower_top)
+    floor_level = level + height_of_amplitude(floor, usual, linear)
+    needed = model["tracks"] + _SPARE_TRACKS + int(_SPARE_SHARE * bins)
+    for n in range(peaks):
+        i = int(rows[memory.HITS, n])
+        needed += heights[i] > floor_level
+    model["most_tracks"] = needed
+    if needed > tracks.size:
+        return True
+
+    # Nothing was changed up to here, so the frame can be given again with more room.
+    wider = is_wider(model, spread)
+    bias = mean_power_height(spread if wider else usual, linear)
+    engulfed, model["swamped"] = swamped and not model["swamped"], swamped
+    follow_level(model, rows, level, bias, notes)
+    model["lift"] = 1.0
+    if swamped and level > model["calm_level"]:  # the noise is still where it was, under it all
+        model["lift"] = to_power(level - model["calm_level"])
+        level, floor_level = model["calm_level"], floor_level + model["calm_level"] - level
+    model["level"], model["floor"], model["floor_level"] = level, floor, floor_level
+    model["cooling"] = usual / spread if wider else 1.0
+    fraction = (
+        _random_bits(model["key"], model["frames"]) >> np.uint64(_WORD_BITS - _FRACTION_BITS)
+    ) / 2.0**_FRACTION_BITS
+    verdict["floor"], verdict["step"], verdict["ceiling"] = floor, step, ceiling
+    verdict["dither"] = step * fraction
+    if not swamped:
+        model["spreads"][model["block_frames"]] = spread
+        model["peak_counts"][model["block_frames"]] = lower_top
+        calm = not wider and not is_wider(model, usual * usual / spread)
+        if calm and (not model["fitted"] or lower_top <= peak_limit(model["expected_peaks"])):
+            count_peaks(top, level, model["histogram"])
+            model["calm_frames"] += watched
+        follow_probes(
+            model, rows[memory.RESIDUAL, :bins], rows[memory.BASELINE], rows[memory.AVOIDED]
+        )
+        model["block_frames"] += 1
+    model["learned"] += 1
+
+    tick = model["tick"]
+    write_powers(model, rows, level + bias, holes, rows[history.row_at(tick), :bins])
+    history.remember(rows, bins, tick)
+    upkeep.test_tracks(model, rows, tracks)
+    done = -1
+    if engulfed:
+        done = follow_seed(model, rows, whole, (0, bins - 1, 0), tracks, hills, notes)
+    for n in range(peaks):
+        i = int(rows[memory.HITS, n])
+        if heights[i] > floor_level and i > done:
+            owner = int(rows[memory.OWNER, i])
+            if owner < 0 or tracks[owner]["state"] != ON:
+                done = follow_seed(model, rows, whole, (i, i, 0), tracks, hills, notes)
+    if not linear:
+        mute_clicks(model, rows, tracks)
+    if model["integrate"]:
+        search_tiles(model, rows, whole, tracks, hills, notes)
+    upkeep.review_tracks(model, rows, tracks, level + bias, hills, notes)
+    _decide(model, rows, tracks, verdict)
+    for index in range(model["tracks"]):
+        if tracks[index]["counted"]:
+            upkeep.count_hit(model, rows, tracks[index], level + bias, notes)
+    _learn(model, rows, tracks)
+    upkeep.retire_tracks(model, rows, tracks, notes)
+    lifted = True
+    if model["swamped"]:
+        lifted = False
+        for index in range(model["tracks"]):
+            track = tracks[index]
+            lifted |= (
+                is_claiming(track)
+                and track["engulfs"]
+                and 3 * (track["high"] - track["low"]) > 2 * bins
+            )
+        model["swamped"], model["rise_frames"] = lifted, model["rise_frames"] * lifted
+    verdict["noise_db"] = (
+        np.rint(100 * (level + bias + model["floor_db"] + model["offset_db"])) / 100
+    )
+    if linear:
+        verdict["noise_db"] = np.nan
+    model["tick"] += 1
+    return True
+
+
+@lean_exact
 def run_frames(
     frames: Floats,
-    learn: bool,
     state: Records,
-    planes: Floats,
-    log: NDArray[np.float64],
+    rows: Floats,
+    tracks: Records,
+    hills: Records,
     verdicts: Records,
     components: Records,
-) -> tuple[int, int, bool]:
-    """Work through frames until they end, the output is full or a refresh is due.
+    notes: Records,
+) -> tuple[int, int, int, int]:
+    """Work through frames until they end, the output is full or something else is needed.
 
-    Return the numbers of verdicts and components written, and whether a refresh is due.
-    No verdict at all means that the first frame has negative values where it cannot.
+    Return the numbers of verdicts, components and notes written, and DONE or what is needed.
     """
     model = state[0]
-    first, bins, linear = model["first_bin"], model["bins"], model["scale"] == STATISTIC
-    residual, excluded = planes[memory.RESIDUAL, :bins], planes[memory.EXCLUDED, :bins]
-    hit_buffer, peaks = np.empty(bins + 8, np.int64), np.empty(bins + 1, np.float32)
-    written = 0
+    first, bins, written = model["first_bin"], model["bins"], 0
+    model["notes"] = 0
     for n in range(min(frames.shape[0], verdicts.size)):
-        if components.size - written < bins:
-            return n, written, False
-        frame = frames[n, first : first + bins]
-        unusable, blank = whiten(frame, planes, model["scale"])
+        if components.size - written <= tracks.size:
+            return n, written, model["notes"], DONE
+        if notes.size - model["notes"] <= NOTES_A_TRACK * tracks.size:
+            return n, written, model["notes"], DONE
+        frame, verdict = frames[n, first : first + bins], model["verdict"]
+        unusable, blank = whiten(frame, rows, model["scale"])
         if unusable and model["scale"] < memory.DB and has_negative(frame):
-            return n, written, False
-        bits = _random_bits(model["key"], model["frames"])
-        if model["quantum"]:
-            smear(residual, model["quantum"], int(np.int64(bits & np.uint64(0x7FF))) << 20)
-        usual = model["spread"]
-        level, spread = measure(residual, excluded, usual, linear)
-        blank = blank or bool(level < PRESENT_ABOVE)
-        if blank:
-            level, spread = _OUT_OF_REACH, usual
-
-        hits = hit_buffer[: list_hits(residual, level + model["peak_height"], hit_buffer)]
-        top = peaks[: list_peaks(residual, excluded, hits, 0 if linear else 2, peaks)]
-        lower_top = 0
-        for peak in top:
-            lower_top += peak - level < model["cut_height"]
-
-        verdict = verdicts[n]
-        verdict["frame"], verdict["left_out"] = model["frames"], unusable
-        verdict["ready"] = model["learned"] >= READY_AFTER
-        floor, step, ceiling = choose_grid(model, spread, lower_top)
-        verdict["floor"], verdict["step"], verdict["ceiling"] = floor, step, ceiling
-        verdict["dither"] = step * (bits >> np.uint64(11)) / 2.0**53
-
-        found = components[written:]
-        floor_level = level + height_of_amplitude(floor, usual, linear)
-        if linear:
-            count = single_out(residual, hits, floor_level, found)
-        else:
-            widest = max(usual, spread)
-            join = min(level + height_of_score(_JOIN_SCORE, widest, linear), floor_level)
-            count = group(
-                residual,
-                planes[memory.HILL, :bins],
-                hits,
-                (level, join, floor_level),
-                widest,
-                found,
-            )
-        found = found[: _decide(model, residual, level, found[:count], verdict)]
-        verdict["order"] = found.size
-        written += found.size
-        model["level"] = level
-
-        if learn:
-            model["frames"] += 1
-        if learn and not blank:
-            _accumulate(planes, bins, level, unusable + model["ignored"] > 0, found)
-            log[memory.SPREADS, model["block_frames"]] = spread
-            log[memory.PEAK_COUNTS, model["block_frames"]] = lower_top
-            model["block_frames"] += 1
-            model["learned"] += 1
-            ordinary = abs(spread / usual - 1) < 3.5 * spread_error(model["noise_bins"])
-            if ordinary and (
-                not model["fitted"] or lower_top <= peak_limit(model["expected_peaks"])
-            ):
-                count_peaks(top, level, log[memory.HISTOGRAM])
-                model["calm_frames"] += 1
-        for k in range(found.size):
-            found[k]["bin"] += first
-            found[k]["low"] += first
-            found[k]["high"] += first
+            return n, written, model["notes"], NEGATIVE
+        digest, bits = checksum(frame), _random_bits(model["key"], model["frames"])
+        repeated = not blank and digest == model["checksum"] and model["tick"] > 0
+        ready = model["learned"] >= READY_AFTER
+        if not (blank or repeated):
+            if model["quantum"]:
+                smear(rows[memory.RESIDUAL, :bins], model["quantum"], int(np.int64(bits) & _SALT))
+            repeats, model["repeats"] = model["repeats"], 0
+            holes = unusable + model["ignored"] > 0
+            blank = not _search(model, rows, frames[n], holes, tracks, hills, notes)
+            if model["most_tracks"] > tracks.size:
+                model["repeats"] = repeats
+                return n, written, model["notes"], NO_ROOM
+        if blank or repeated:
+            _pass_time(model, tracks, repeated, notes)
+            model["repeats"] += repeated
+            model["longest_repeat"] = max(model["longest_repeat"], model["repeats"])
+            if blank:
+                model["resumed"] = model["tick"]
+                verdict["floor"], verdict["step"], ceiling = choose_grid(
+                    model, model["spread"], 0.0
+                )
+                verdict["ceiling"] = min(ceiling, verdict["floor"] + verdict["step"])
+                verdict["clustered"], verdict["noise_db"] = False, np.nan
+            verdict["dither"] = verdict["step"] * (bits >> np.uint64(11)) / 2.0**53
+        model["checksum"] = digest
+        verdict["frame"], verdict["left_out"], verdict["ready"] = model["frames"], unusable, ready
+        verdict["order"] = _report(model, tracks, components[written:])
+        written += verdict["order"]
+        verdicts[n] = verdict
+        model["frames"] += 1
         if model["block_frames"] >= model["due"]:
-            return n + 1, written, True
-    return min(frames.shape[0], verdicts.size), written, False
+            return n + 1, written, model["notes"], REFRESH
+    return min(frames.shape[0], verdicts.size), written, model["notes"], DONE
+
+
+@lean
+def end_events(state: Records, tracks: Records, notes: Records) -> int:
+    """Close every event, as at a gap in time; return the number of notes."""
+    model = state[0]
+    model["notes"], model["resumed"], model["rise_excused"] = 0, model["tick"], True
+    for index in range(model["tracks"]):
+        close_account(model, tracks[index], notes)
+    return int(model["notes"])

@@ -46,6 +46,14 @@ def announce_compilation(function: Callable[..., Any]) -> None:
         logging.getLogger(__name__).info("compiling the detector for this machine; %s", then)
 
 
+def _ignore_literals(compiled: Any) -> None:
+    """Numba would compile a function again for each constant that it is called with."""
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: resolve(
+        tuple(map(numba.types.unliteral, kinds)), named
+    )
+
+
 def _compile(function: Function, **options: Any) -> Function:
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE or "")
@@ -58,8 +66,10 @@ def _compile(function: Function, **options: Any) -> Function:
             **options,
         )
         compiled = decorate(function)
-        if _CACHE is not None and compiled is not function:  # it is, under NUMBA_DISABLE_JIT
-            compiled._cache._cache_file = CheckedCache(compiled._cache._cache_file)
+        if compiled is not function:  # it is, under NUMBA_DISABLE_JIT
+            _ignore_literals(compiled)
+            if _CACHE is not None:
+                compiled._cache._cache_file = CheckedCache(compiled._cache._cache_file)
         return cast(Function, compiled)
     finally:
         config.CACHE_DIR = previous
@@ -67,9 +77,19 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def exact(function: Function) -> Function:
     """Compile with IEEE arithmetic, for code that meets NaN or must round as Python does."""
-    return _compile(function, fastmath=False)
+    return _compile(function, fastmath=False, _nrt=True)
 
 
 def fast(function: Function) -> Function:
     """Compile with the freedom to reorder sums, which vectorises them. Finite values only."""
-    return _compile(function, fastmath=True)
+    return _compile(function, fastmath=True, _nrt=True)
+
+
+def lean(function: Function) -> Function:
+    """As `fast`, for code that allocates nothing: it is spared the counting of references."""
+    return _compile(function, fastmath=True, _nrt=False)
+
+
+def lean_exact(function: Function) -> Function:
+    """As `exact`, for code that allocates nothing."""
+    return _compile(function, fastmath=False, _nrt=False)

@@ -1,39 +1,64 @@
 """Everything a detector knows about frames of one size, and when to refresh it."""
 
 import math
+from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
-from streamdsdt.core import law, memory
-from streamdsdt.core.baseline import Baseline
-from streamdsdt.core.decibels import find_quantum
-from streamdsdt.core.frame_pass import whiten
-from streamdsdt.core.guard import spread_error
-from streamdsdt.core.level import measure
+from streamdsdt.core import memory
 from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, Floats
-from streamdsdt.core.tail import CELLS, Tail
+from streamdsdt.core.noise import law, rounding, sums
+from streamdsdt.core.noise.baseline import Baseline
+from streamdsdt.core.noise.level import chunk_bins, measure
+from streamdsdt.core.noise.persistence import judge_persistence
+from streamdsdt.core.noise.tail import SURE_RATE, Tail
+from streamdsdt.core.noise.unevenness import STRETCHES, find_sharpness
+from streamdsdt.core.noise.whitening import whiten
 from streamdsdt.errors import SettingsError
 from streamdsdt.limits import MIN_BINS
 
-# One trace cannot tell a faint signal from the instrument's ripple, so at first a peak must
-# double the power. The demand shrinks with every frame.
-_FIRST_FRAME_DB = 3.0
+_TILE_SHARE = 0.1  # of the false alarms; theirs come in runs, so they get few
+_TILES_A_BIN = 8  # that a frame completes, over all scales
+_REFINED = 0.4  # the score that moving a tile's edges adds to noise
+# Without a reference the floor is not known better than this, and with one, than that.
+_LEAST_CONTRAST_DB, _REFERENCED_CONTRAST_DB = 0.5, 0.15
+_LEAST_CONTRAST_SCORE = 0.2  # the same for the `statistic` scale
+_FLOOR_ERRORS = 0.7  # of one bin's mean; so much of the floor's shape may still be unseen
+_CAP_SCORE, _CAP_CONTRASTS = 2.8, 4.0  # one cell adds no more than this to a sum
+_VISIBLE_SPREADS = 0.6  # single frames hardly show a lower bump, so it would only add false alarms
+_GAIN_MEMORY = 50_000  # cells
+_GAIN_RANGE = (0.5, 2.0)
+_CROWDED = (0.55, 0.25)  # a band is crowded if its noise has less of the spread; the least believed
+_LAG, _SMALL_DIFFERENCE = (
+    4,
+    (0.25, 0.43),
+)  # a quantile of the differences, and its share of a spread
+_SHORTEST_BLOCK, _FIRST_FRAMES = 3, 4
+_SETTLED, _SETTLED_BLOCKS = 512, 4  # after so many frames, the floor is shaped every fourth block
+_STEPPED = 2.0  # spreads; rounding this coarse leaves the noise no tail of its own
+_LATE_FROM = 24  # frames
+_ROW_ALIGNMENT, _ROW_PADDING = 16, 80  # the padding keeps the rows off each other's cache sets
+_FIRST_TRACKS = 32
+
+
+class Settings(NamedTuple):
+    """What a model is made with."""
+
+    scale: int
+    paper: bool
+    integrate: bool
+    false_alarm: float
+    key: int
+    ignore: tuple[tuple[int, int], ...]
 
 
 class Model:
-    """Baseline and tail, with the memory through which the compiled pass reads and feeds them."""
+    """The learned noise and the tracks, in the memory that the compiled pass works on."""
 
-    def __init__(
-        self,
-        bins: int,
-        scale: int,
-        paper: bool,
-        false_alarm: float,
-        key: int,
-        ignore: tuple[tuple[int, int], ...],
-    ) -> None:
+    def __init__(self, bins: int, settings: Settings) -> None:
         watched = np.ones(bins, bool)
-        for low, high in ignore:
+        for low, high in settings.ignore:
             watched[low : high + 1] = False
         if np.count_nonzero(watched) < MIN_BINS:
             raise SettingsError(
@@ -41,98 +66,246 @@ class Model:
                 f"{MIN_BINS} are needed; widen the band or ignore less"
             )
         first, last = np.flatnonzero(watched)[[0, -1]].tolist()
-        self.bins = bins
-        self.span = slice(first, last + 1)
-        watched = watched[self.span]
-        self.linear = scale == memory.STATISTIC
+        self.bins, self.span = bins, slice(first, last + 1)
+        self._watched = watched = watched[self.span]
+        self.linear = settings.scale == memory.STATISTIC
         self.started = False
-        # The padding keeps the rows off each other's cache sets.
-        self.planes = np.zeros((memory.PLANES, watched.size + 80), np.float32)
-        self.planes[memory.BASELINE, : watched.size][~watched] = -MISSING
-        self.log = np.zeros((3, CELLS))
+        self.rescaled = False  # whether the last frame came in a unit of its own
+        width = -(-watched.size // _ROW_ALIGNMENT) * _ROW_ALIGNMENT + _ROW_PADDING
+        self.rows = np.zeros((memory.ROWS, width), np.float32)
+        self.row(memory.BASELINE)[~watched] = -MISSING
+        self.row(memory.SHARPNESS)[:] = watched
+        self.tracks = np.zeros(_FIRST_TRACKS, memory.TRACK)
+        self.stretches = np.zeros((2, STRETCHES))
         self.state = np.zeros(1, memory.STATE)
-        self.set(scale=scale, paper=paper, key=key, first_bin=first, bins=watched.size)
-        self.set(ignored=int(np.count_nonzero(~watched)))
-        self.baseline = Baseline(self.planes, watched.size, self.linear)
-        self.tail = Tail(false_alarm, self.linear)
-        self.publish(0)
-
-    def row(self, plane: int) -> Floats:
-        """One per-bin array, over the watched span."""
-        return self.planes[plane, : self.span.stop - self.span.start]
-
-    def start(self, frame: Floats) -> None:
-        """Make a first model from one frame, unless that frame is blank."""
-        _, blank = whiten(frame[self.span], self.planes, int(self.state[0]["scale"]))
-        residual = self.row(memory.RESIDUAL)
-        values = residual[residual > PRESENT_ABOVE]
-        if blank or values.size < 6:
-            return
-        quantum = self._find_quantum()
-        # Signals only add large differences, so the small ones show the noise.
-        lag = min(4, values.size // 2)
-        distances = np.sort(np.abs(values[lag:] - values[:-lag]))
-        least = max(quantum / 2.5, law.LEAST_SPREAD)
-        spread = max(float(distances[distances.size // 4]) / 0.43, least)
-        self.baseline.start(spread)
-        residual -= self.row(memory.BASELINE) * (residual > PRESENT_ABOVE)
-        spread = max(measure(residual, self.row(memory.EXCLUDED), spread, self.linear)[1], least)
-        residual += self.row(memory.BASELINE) * (residual > PRESENT_ABOVE)
-        self.tail.restart(spread, float(self.baseline.start(spread)))
-        self.set(quantum=quantum)
-        self.started = True
-        self.publish(0)
-
-    def refresh(self, last_frame: Floats) -> None:
-        """Learn from the block of frames that the compiled pass has summed."""
-        model = self.state[0]
-        frames, learned = int(model["block_frames"]), int(model["learned"])
-        spreads, peaks = self.log[: memory.HISTOGRAM, :frames].tolist()
-        if model["quantum"]:  # the residual was smeared
-            whiten(last_frame[self.span], self.planes, int(model["scale"]))
-        quantum = self._find_quantum()
-        spread = math.hypot(*spreads) / math.sqrt(frames)
-        # In a crowded band most differences between bins are signals, not noise. That shows
-        # as a frame that is far closer to the mean than its own spread would have it.
-        if self.tail.age < 200 and 0.01 < (ratio := self.baseline.flicker() / spreads[-1]) < 0.55:
-            spread *= max(ratio, 0.25)
-        noise_bins = self.baseline.learn(frames, spread, learned)
-        histogram = self.log[memory.HISTOGRAM]
-        self.tail.learn(spreads, peaks, histogram, int(model["calm_frames"]), float(noise_bins))
-        histogram[:] = 0
-        self.set(block_frames=0, calm_frames=0, quantum=quantum)
-        self.publish(learned)
-
-    def _find_quantum(self) -> float:
-        if self.linear:
-            return 0.0
-        return find_quantum(self.row(memory.RESIDUAL), self.row(memory.BASELINE))
-
-    def publish(self, learned: int) -> None:
-        """Hand the tail's findings to the compiled pass, after this many frames."""
-        tail, quantum = self.tail, float(self.state[0]["quantum"])
-        # Rounding coarser than the noise hides the tail; the next step up must not be an alarm.
-        threshold = tail.threshold + 0.7 * quantum * min(
-            max(quantum / tail.spacing / 3 - 0.85, 0), 1
-        )
-        if not self.linear:
-            threshold = max(threshold, _FIRST_FRAME_DB / (1 + learned))
-        doubt = 0.0 if tail.fitted else 2 * spread_error(tail.noise_bins * (1 + tail.age))
+        self.set(scale=settings.scale, paper=settings.paper, integrate=settings.integrate)
+        self.set(key=settings.key, first_bin=first, bins=watched.size, confirm=-1, bridge=-1)
         self.set(
-            due=min(max(tail.age // 2, 1 if learned < 4 else 3), memory.LONGEST_BLOCK),
-            spread=tail.spread,
-            noise_bins=tail.noise_bins,
-            peak_height=tail.peak_height,
-            cut_height=tail.cut_height,
-            expected_peaks=tail.expected_peaks,
-            fitted=tail.fitted,
-            threshold=threshold,
-            spacing=tail.spacing,
-            doubt=doubt,
+            ignored=bins - int(np.count_nonzero(watched)), gain=1, roughest=1, novelty=1, cooling=1
         )
+        self.baseline = Baseline(self.rows, watched.size, self.linear)
+        self.tail = Tail(self.linear)
+        self.set_false_alarm(settings.false_alarm)
+
+    def row(self, row: int) -> Floats:
+        """One per-bin array, over the watched span."""
+        return self.rows[row, : self.span.stop - self.span.start]
 
     def set(self, **fields: float) -> None:
         """Write fields of the shared record."""
         model = self.state[0]
         for name, value in fields.items():
             model[name] = value
+
+    def set_false_alarm(self, false_alarm: float) -> None:
+        """Share the false alarms between cells and tiles, keeping all that was learned."""
+        model, rate = self.state[0], -math.log1p(-false_alarm)
+        share = _TILE_SHARE if model["integrate"] else 0.0
+        self.tail.ask_for(rate * (1 - share))
+        tiles = _TILES_A_BIN * int(model["bins"])
+        alarm = -NormalDist().inv_cdf(rate * _TILE_SHARE / tiles)
+        sure = -NormalDist().inv_cdf(SURE_RATE / tiles)
+        self.set(
+            alarm_rate=rate, tile_score=alarm + _REFINED / 2, sure_score=max(sure, alarm) + _REFINED
+        )
+        self.publish()
+
+    def make_room(self) -> None:
+        """Have as many tracks as the last frame asked for, and some to spare."""
+        tracks = np.zeros(
+            max(2 * int(self.state[0]["most_tracks"]), self.tracks.size), memory.TRACK
+        )
+        tracks[: self.tracks.size] = self.tracks
+        self.tracks = tracks
+
+    def take_repeats(self) -> int:
+        """The longest run of repeated frames since the last call."""
+        model = self.state[0]
+        longest = int(model["longest_repeat"])
+        if longest:
+            model["longest_repeat"] = 0
+        return longest
+
+    def start(self, frame: Floats, reference: Floats | None) -> None:
+        """Make a first model from one frame, unless that frame is blank."""
+        model, scale = self.state[0], int(self.state[0]["scale"])
+        residual, baseline = self.row(memory.RESIDUAL), self.row(memory.BASELINE)
+        if whiten(frame[self.span], self.rows, scale)[1]:
+            return
+        if np.count_nonzero(residual > PRESENT_ABOVE) < MIN_BINS - 2:
+            return
+        quantum = self._find_quantum()
+        least = max(quantum / 2, law.LEAST_SPREAD)
+        spread = max(_first_spread(residual), least)
+        self.set(quantum=quantum)
+        self.tail.restart(spread, float(residual.size))
+        self._learn_unevenness(residual)
+        roughest = float(model["roughest"])
+        if reference is None:
+            self.baseline.start(spread * roughest)
+        else:
+            self._adopt(reference)
+            whiten(frame[self.span], self.rows, scale)
+        for again in (reference is None, False):
+            self.row(memory.AVOIDED)[:] = self.row(memory.EXCLUDED)
+            heights = residual - baseline * (residual > PRESENT_ABOVE) * (reference is None)
+            self.tail.restart(spread, self.baseline.noise_bins)
+            self.publish()
+            level, measured = measure(
+                model,
+                heights,
+                self.row(memory.AVOIDED),
+                float(MISSING / 100),
+                self.row(memory.FINE),
+            )
+            spread = max(measured, least)
+            if again:
+                self.baseline.start(spread * roughest)
+        self.tail.restart(spread, self.baseline.noise_bins)
+        self.row(memory.MEAN)[:] = self.baseline.floor
+        self.set(level=level, calm_level=level)
+        self.started = True
+        self.publish()
+
+    def refresh(self, last_frame: Floats) -> None:
+        """Learn from the block of frames that the compiled pass has summed."""
+        model, tail = self.state[0], self.tail
+        frames = int(model["block_frames"])
+        spreads, peaks = model["spreads"][:frames].tolist(), model["peak_counts"][:frames].tolist()
+        spread = sorted(spreads)[frames // 2]
+        novelty, own_spread = judge_persistence(model, spread)
+        if own_spread < _CROWDED[0] * spread:
+            spread = max(own_spread, _CROWDED[1] * spread)
+        tail.novelty = novelty
+        self._learn_floor(frames, spread * float(model["roughest"]), last_frame)
+        histogram = model["histogram"]
+        if tail.learn(
+            spreads, peaks, histogram, float(model["calm_frames"]), self.baseline.noise_bins
+        ):
+            model["shortfall"][:] = model["tiles"][:] = 0
+            self._forget_sums()
+        histogram[:] = 0
+        cells = max(float(model["unclaimed_cells"] + model["gain_cells"]), 1.0)
+        gain = model["gain"] * (1 - model["unclaimed_sum"] / cells)
+        self.set(gain_cells=min(cells / 2, _GAIN_MEMORY))
+        self.set(gain=min(max(gain, _GAIN_RANGE[0]), _GAIN_RANGE[1]), novelty=novelty)
+        self.set(block_frames=0, calm_frames=0, unclaimed_sum=0, unclaimed_cells=0)
+        self.publish()
+
+    def publish(self) -> None:
+        """Hand what was learned to the compiled pass."""
+        model, tail = self.state[0], self.tail
+        learned = int(model["learned"] - model["block_frames"])
+        error = self.baseline.error(tail.spread, tail.novelty)
+        variance = law.cell_variance(tail.spread, self.linear)
+        if model["referenced"]:
+            contrast_db, floor_variance = _REFERENCED_CONTRAST_DB, 0.0
+        else:
+            contrast_db = max(_LEAST_CONTRAST_DB, _FLOOR_ERRORS * error)
+            floor_variance = variance * (error / tail.spread) ** 2
+        tail.is_stepped = model["quantum"] > _STEPPED * tail.spread
+        if tail.is_stepped:  # the next step up is no signal, in however many cells
+            contrast_db = max(contrast_db, _STEPPED * float(model["quantum"]))
+        contrast = math.expm1(contrast_db / law.DB_PER_E)
+        least = contrast_db / (1 + learned)  # one trace cannot tell a fainter peak from ripple
+        if self.linear:
+            contrast = law.POWER_PER_SCORE * max(_LEAST_CONTRAST_SCORE, _FLOOR_ERRORS * error)
+            least = 0.0
+        lift = rounding.allowance(float(model["quantum"]), tail.spacing)
+        independent = tail.noise_bins * (1 + tail.age * tail.novelty)
+        self.set(
+            due=min(
+                max(tail.age // 2, 1 if learned < _FIRST_FRAMES else _SHORTEST_BLOCK),
+                memory.LONGEST_BLOCK,
+            ),
+            spread=tail.spread,
+            spread_error=tail.spread_error,
+            noise_bins=tail.noise_bins,
+            floor_db=self.baseline.unit_db,
+            peak_height=tail.peak_height,
+            cut_height=tail.cut_height,
+            expected_peaks=tail.expected_peaks,
+            fitted=tail.fitted,
+            threshold=max(tail.threshold + lift, least),
+            sure_height=max(tail.sure_height + lift, least, 0 if self.linear else contrast_db),
+            spacing=tail.spacing,
+            doubt=0.0 if tail.fitted else 2 / math.sqrt(independent),
+            least_contrast=contrast,
+            floor_variance=floor_variance,
+            cap=max(law.mean_of_score(_CAP_SCORE, variance), 1 + _CAP_CONTRASTS * contrast),
+        )
+        sums.fit_variances(model)
+        chunk = chunk_bins(int(model["bins"]))
+        share = sums.variance_of(model, chunk, 1) / sums.variance_of(model, 1, 1)
+        least = 0.0 if self.linear else _LEAST_CONTRAST_DB / 3
+        self.set(chunk_error=max(tail.spread * math.sqrt(share), least))
+
+    def _learn_floor(self, frames: int, spread: float, last_frame: Floats) -> None:
+        model, baseline, novelty = self.state[0], self.baseline, self.tail.novelty
+        moved = bool(model["floor_moved"])
+        settled = self.tail.age > _SETTLED and baseline.is_settled(novelty)
+        due = not settled or model["learned"] // frames % _SETTLED_BLOCKS == 0
+        # The floor learns a block late, so that a faint signal is found before it is learned.
+        past = None
+        if due and min(self.tail.age, baseline.weight) > _LATE_FROM:
+            past = baseline.steadied_mean(spread), baseline.error(spread, novelty)
+        moved |= baseline.learn(frames, spread, novelty)
+        if model["floor_moved"]:
+            baseline.hurry(max(frames - int(model["floor_moved"]), 1))
+            self._forget_sums()
+            self.set(floor_moved=False)
+        if not (due or moved):
+            return
+        if past is None or moved:
+            past = baseline.steadied_mean(spread), baseline.error(spread, novelty)
+        whiten(last_frame[self.span], self.rows, int(model["scale"]))
+        self.set(quantum=self._find_quantum())
+        self._learn_unevenness(self.row(memory.RESIDUAL))
+        if not model["referenced"]:
+            faintest = _VISIBLE_SPREADS * spread
+            if model["integrate"] and not self.linear:
+                faintest = min(faintest, _LEAST_CONTRAST_DB)
+            baseline.reshape(*past, faintest)
+
+    def _forget_sums(self) -> None:
+        """Drop the long sums, which were taken over noise that is no longer believed."""
+        for j in range(memory.DURATIONS - 1):
+            self.row(memory.BLOCKS + j)[:] = 1 << j
+        self.set(known_since=self.state[0]["tick"])
+
+    def _adopt(self, reference: Floats) -> None:
+        """Take the floor from two halves of a reference, whose difference shows their error."""
+        halves = []
+        for half in reference:
+            whiten(half[self.span], self.rows, int(self.state[0]["scale"]))
+            halves.append(self.row(memory.RESIDUAL).copy())
+        present = np.minimum(*halves) > PRESENT_ABOVE
+        if np.count_nonzero(present) < MIN_BINS - 2:
+            raise SettingsError("the reference has no usable values in the bins that are watched")
+        mean = np.where(present, (halves[0] + halves[1]) / 2, MISSING)
+        error = float(np.std((halves[0] - halves[1])[present])) / 2 or _first_spread(mean)
+        self.baseline.adopt(mean, error)
+        self.set(referenced=True)
+
+    def _learn_unevenness(self, heights: Floats) -> None:
+        sharpness = None
+        if self.state[0]["quantum"] < self.tail.spread:  # else most differences are just 0
+            sharpness = find_sharpness(heights, self.row(memory.AVOIDED), self.stretches)
+        if sharpness is not None or self.state[0]["uneven"]:
+            self.row(memory.SHARPNESS)[:] = self._watched * (1 if sharpness is None else sharpness)
+            self.set(uneven=sharpness is not None)
+        self.set(roughest=1.0 if sharpness is None else 1 / sharpness.min())
+
+    def _find_quantum(self) -> float:
+        if self.linear:
+            return 0.0
+        return rounding.find_quantum(self.row(memory.RESIDUAL), self.row(memory.BASELINE))
+
+
+def _first_spread(frame: Floats) -> float:
+    """The spread of a frame's noise. Signals only add large differences, so small ones show it."""
+    values = frame[frame > PRESENT_ABOVE]
+    lag = min(_LAG, values.size // 2)
+    distances = np.sort(np.abs(values[lag:] - values[:-lag]))
+    quantile, share = _SMALL_DIFFERENCE
+    return float(distances[int(quantile * distances.size)]) / share

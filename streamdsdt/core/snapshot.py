@@ -8,12 +8,19 @@ from numpy.typing import NDArray
 from streamdsdt.core import memory
 from streamdsdt.core.model import Model
 
-_PROGRESS = ("frames", "learned", "block_frames", "calm_frames", "quantum")
-_BASELINE = ("weight", "squared_weight")
+_BASELINE = ("weight", "noise_bins", "unit_db")
 _TAIL = (
-    *("age", "spread", "noise_bins", "fitted", "threshold", "spacing"),
-    *("peak_height", "cut_height", "expected_peaks"),
+    *("age", "spread", "scatter", "novelty", "noise_bins", "fitted", "threshold", "spacing"),
+    *("sure_height", "peak_height", "cut_height", "expected_peaks", "is_stepped"),
 )
+# These come from the detector's settings, which are saved beside the model.
+_SETTINGS = (
+    *("key", "scale", "paper", "integrate", "first_bin", "bins", "ignored"),
+    *("confirm", "bridge", "offset_db"),
+)
+_STATE = [name for name in memory.STATE.names or () if name not in _SETTINGS]
+_SCALARS = [name for name in _STATE if memory.STATE[name].kind in "if"]
+_TABLES = [name for name in _STATE if name not in _SCALARS]
 
 
 class Snapshot(NamedTuple):
@@ -25,40 +32,74 @@ class Snapshot(NamedTuple):
 
 def _arrays(model: Model) -> dict[str, NDArray[Any]]:
     return {
-        "planes": model.planes[: memory.RESIDUAL, : model.span.stop - model.span.start],
-        "log": model.log,
-        "history": model.baseline.history,
+        "rows": model.rows[: memory.KEPT, : model.span.stop - model.span.start],
+        "floor": model.baseline.floor,
+        "stretches": model.stretches,
         "tail_counts": model.tail.counts,
         "tail_exposure": model.tail.exposure,
+        "tracks": model.tracks[: model.state[0]["tracks"]],
+        **{name: model.state[name] for name in _TABLES},
     }
 
 
 def take_snapshot(model: Model) -> Snapshot:
-    """Copy what a model has learned."""
+    """Copy what a model has learned, and the signals that it follows."""
     values = {
         "bins": model.bins,
         "started": model.started,
-        "progress": {name: model.state[0][name].item() for name in _PROGRESS},
-        "baseline": {name: getattr(model.baseline, name) for name in _BASELINE},
+        "state": {name: model.state[0][name].item() for name in _SCALARS},
+        "baseline": {name: float(getattr(model.baseline, name)) for name in _BASELINE},
         "tail": {name: np.asarray(getattr(model.tail, name)).item() for name in _TAIL},
     }
     return Snapshot(values, {name: array.copy() for name, array in _arrays(model).items()})
 
 
+def fill(target: NDArray[Any], saved: NDArray[Any], name: str) -> None:
+    """Copy a saved array into its place, if it fits there."""
+    sound = saved.dtype == target.dtype if target.dtype.names else np.isfinite(saved).all()
+    if saved.shape != target.shape or not sound:
+        raise ValueError(f"the array {name} does not fit the model")
+    target[:] = saved
+
+
+def set_tail(model: Model, values: dict[str, Any]) -> None:
+    """Give the tail saved values, each as its own type."""
+    for name, value in values.items():
+        if name in _TAIL:
+            setattr(
+                model.tail,
+                name,
+                {"age": int, "fitted": bool, "is_stepped": bool}.get(name, float)(value),
+            )
+
+
 def apply_snapshot(model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
     """Fill a new model. Raises KeyError, TypeError or ValueError for what does not fit it."""
+    model.set(**{name: values["state"][name] for name in _SCALARS})
+    model.set(most_tracks=len(arrays["tracks"]))
+    model.make_room()
     for name, target in _arrays(model).items():
-        if arrays[name].shape != target.shape or not np.isfinite(arrays[name]).all():
-            raise ValueError(f"the array {name} does not fit the model")
-        target[:] = arrays[name]
-    for part, names in (("baseline", _BASELINE), ("tail", _TAIL)):
-        for name in names:
-            kind = int if name == "age" else bool if name == "fitted" else float
-            setattr(getattr(model, part), name, kind(values[part][name]))
-    progress = values["progress"]
-    # The compiled pass indexes by this without a check.
-    if not 0 <= progress["block_frames"] < memory.LONGEST_BLOCK:
-        raise ValueError("the block is longer than a block can be")
+        fill(target, arrays[name], name)
+    for name in _BASELINE:
+        setattr(model.baseline, name, float(values["baseline"][name]))
+    set_tail(model, {name: values["tail"][name] for name in _TAIL})
     model.started = bool(values["started"])
-    model.set(**{name: progress[name] for name in _PROGRESS})
-    model.publish(progress["learned"] - progress["block_frames"])
+    check_indices(model)
+
+
+def check_indices(model: Model) -> None:
+    """The compiled pass indexes by these without a check."""
+    state = model.state[0]
+    tracks, bins = model.tracks[: state["tracks"]], state["bins"]
+    places = np.array([tracks[name] for name in ("low", "core_low", "peak", "core_high", "high")])
+    ticks = np.array([tracks[name] for name in ("born", "seen", "clear_since", "opened")])
+    sound = (
+        0 <= state["block_frames"] < state["due"] <= memory.LONGEST_BLOCK
+        and min(state["tick"], state["resumed"], state["tracks"]) >= 0
+        and ((places >= 0) & (places < bins)).all()
+        and ((ticks >= -1) & (ticks <= state["tick"])).all()
+        and (np.bitwise_count(tracks["cell_bins"]) == 1).all()
+        and (tracks["cell_bins"] > 0).all()
+    )
+    if not sound:
+        raise ValueError("its counters do not fit the model")

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from streamdsdt.events.tracking import Event
+from streamdsdt.events.event import Event
 from streamdsdt.frames import Block
 from streamdsdt.pipeline import Observer
 from streamdsdt.results import Result
@@ -78,7 +78,7 @@ class Emitters(Observer):
 
     def add(self, tuning: Tuning, event: Event) -> None:
         """Count a finished event to the emitter at its frequency."""
-        if event.state != "end":
+        if not event.is_finished or event.kind != "signal":
             return
         emitters = self._emitters.setdefault((tuning.sensor, tuning.key), [])
         width = event.high_bin - event.low_bin + 1

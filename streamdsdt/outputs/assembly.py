@@ -57,7 +57,7 @@ class _EventFile:
             flush()
         while messages:
             # Taken off first: after a failure it waits in the file's own buffer.
-            if (event := self._decode(messages.popleft().body)).state == "end":
+            if (event := self._decode(messages.popleft().body)).is_finished:
                 self._file.write(event)
 
     def reopen(self) -> None:
@@ -120,7 +120,7 @@ class Outputs(Observer):
             observers.append(self._feed)
             self._listeners.append(self._feed.add_event)
         if self._listeners:
-            observers.append(EventFinder(self._config.events, self._listeners))
+            observers.append(EventFinder(self._config.events, self._listeners, self._live))
 
     def start(self, vitals: Vitals | None = None) -> None:
         """Serve the live page if it is wanted. Nothing can fail after that, so say what is open."""

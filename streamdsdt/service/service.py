@@ -36,6 +36,7 @@ def _compile() -> None:
     frames = np.random.default_rng(0).exponential(size=(80, 512))
     detector = Detector()
     detector.process_many(frames)
+    detector.end_events()
     detector.profile(frames[0])
 
 
@@ -236,6 +237,7 @@ class Service:
         settings, saved = self.config.service, time.monotonic()
         while True:
             now = self.vitals.heartbeat = time.monotonic()
+            self._pipeline.wait(now)
             self._pipeline.retire_idle(now - settings.idle_seconds)
             if now - saved >= settings.checkpoint_seconds:
                 self._checkpoint(since=saved)

@@ -71,7 +71,7 @@ class StateFolder:
         kept = (
             Detector.restore(pending[0]) if pending else self._read(path) if path.exists() else None
         )
-        if kept is not None and kept._get_params() != tuning.detector._get_params():
+        if kept is not None and not kept.has_settings_of(tuning.detector):
             _log.warning(
                 "%r was saved with other detector settings, so it learns anew", tuning.sensor
             )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdsdt.core.detector import Profile
+from streamdsdt.core.profile import Profile
 from streamdsdt.events import Event
 from streamdsdt.events.emitters import format_moment, format_place
 from streamdsdt.frames import Block

@@ -117,11 +117,13 @@ def test_dtmf_digits(fft):
     )
 
 
-@pytest.mark.parametrize(
-    "name", ["soapy_fftw/fftw_noise_ref.dat", "analyser/siglent_SSA3021X_nothing.csv.bz2"]
-)
-def test_nothing_in_noise(name):
-    assert {result.order for result in results_of(name)} == {0}
+def test_nothing_in_noise():
+    assert {result.order for result in results_of("soapy_fftw/fftw_noise_ref.dat")} == {0}
+
+
+def test_a_single_trace_shows_its_one_bump():
+    [result] = results_of("analyser/siglent_SSA3021X_nothing.csv.bz2")
+    assert peaks(result) == [2]
 
 
 def test_dmr_is_one_component_and_does_not_lift_the_baseline():

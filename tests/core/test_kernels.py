@@ -5,9 +5,10 @@ import pytest
 from scipy import ndimage, optimize
 
 from streamdsdt import Detector, estimate_order
-from streamdsdt.core import bumps, law, memory, tail_curve
-from streamdsdt.core.decibels import subtract_baseline
-from streamdsdt.core.level import measure
+from streamdsdt.core import memory
+from streamdsdt.core.noise import bumps, law, tail_curve
+from streamdsdt.core.noise.decibels import subtract_baseline
+from streamdsdt.core.noise.level import measure
 from support import decibels, noise, peaks
 
 
@@ -25,7 +26,9 @@ def test_level_and_spread_are_those_of_the_noise_alone(looks):
     quiet = decibels(noise(1, 2**15, looks)[0]) - 70
     busy = quiet.copy()
     busy[1000:13000] += 50
-    level, spread = measure(busy, np.zeros_like(busy), float(quiet.std()), False)
+    model = np.zeros(1, memory.STATE)[0]
+    model["spread"], model["chunk_error"] = quiet.std(), quiet.std() / 32
+    level, spread = measure(model, busy, np.zeros_like(busy), 0.0, np.zeros_like(busy))
     assert level == pytest.approx(quiet.mean(), abs=0.03 * float(quiet.std()))
     assert spread == pytest.approx(quiet.std(), rel=0.04)
     assert law.mean_power_height(spread, False) == pytest.approx(-70 - quiet.mean(), abs=0.15)
@@ -54,7 +57,9 @@ def test_the_tail_fit_finds_the_likeliest_parameters():
         return np.sum(expected(*fit) - counts * np.log(expected(*fit))) + (fit[2] - 1) ** 2 / 0.08
 
     best = optimize.minimize(cost, [4, 2, 1], method="Nelder-Mead", options={"xatol": 1e-6}).x
-    assert tail_curve.fit_rate(edges, counts, frames, 1.0, 0.2)[0] == pytest.approx(best, abs=0.01)
+    found = np.empty((8, 3))
+    tail_curve.fit_rate(edges, counts, frames, 1.0, 0.2, found)
+    assert found[0] == pytest.approx(best, abs=0.01)
 
 
 def plain_pass(detector, frame, estimate):
@@ -62,7 +67,7 @@ def plain_pass(detector, frame, estimate):
     model = detector._model
     spread = model.tail.spread
     residual = decibels(frame.astype(float)) - model.row(memory.BASELINE)
-    quiet = residual[model.row(memory.EXCLUDED) == 0][:-8]
+    quiet = residual[model.row(memory.AVOIDED) == 0]
     near = quiet - np.median(quiet)
     heights = (
         residual
@@ -81,7 +86,7 @@ def plain_pass(detector, frame, estimate):
 def test_the_whole_pass(rule):
     frames = noise(500, 4096, looks=4) * np.geomspace(1, 30, 4096, dtype=np.float32)
     frames[:, [500, 1500, 2500, 3500]] *= np.array([6, 20, 25, 400], np.float32)
-    detector, same = Detector(rule=rule, false_alarm=0.1, seed=0), []
+    detector, same = Detector(rule=rule, false_alarm=0.1, seed=0, integrate=False), []
     detector.process_many(frames[:300])
     for frame in frames[300:]:
         before = Detector.restore(detector.snapshot())

@@ -38,8 +38,13 @@ def test_fades_are_bridged_pauses_are_not_and_the_end_closes_all():
     frames[np.r_[50:80, 84:100, 150:300], 100] += 300
     frames[60:90, 106] += 300
     frames[200, 400] += 300
-    assert spans(events_of(frames)) == [(100, 50, 99), (106, 60, 89), (100, 150, 299)]
-    assert (400, 200, 200) in spans(events_of(frames, confirm=1))
+    assert spans(events_of(frames)) == [
+        (100, 50, 99),
+        (106, 60, 89),
+        (100, 150, 299),
+        (400, 200, 200),
+    ]
+    assert (400, 200, 200) not in spans(events_of(frames, confirm=3))
 
 
 def test_drift_is_followed():
@@ -84,7 +89,9 @@ def test_json_and_csv_agree_and_a_name_is_no_formula(recording, tmp_path):
     [event] = json_lines((tmp_path / "events.jsonl").read_text())
     [row] = csv.DictReader((tmp_path / "events.csv").read_text().splitlines())
     assert (event["first_frame"], event["last_frame"], event["hz"]) == (40, 59, 1_001_000)
-    assert row == {key: str(value) for key, value in event.items()} | {"sensor": "'=cmd()"}
+    assert row == {key: "" if value is None else str(value) for key, value in event.items()} | {
+        "sensor": "'=cmd()"
+    }
 
 
 def test_sigmf_annotations_validate_and_the_input_is_never_changed(recording, tmp_path):

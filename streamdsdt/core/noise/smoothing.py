@@ -10,12 +10,19 @@ from streamdsdt.core.memory import Floats
 
 _FOOT = 4  # bins on each side of a gap that set its ends
 _PROOF = 3.5  # times the variance of noise alone, which a detail must exceed to be kept
+_FOOT_REACH = 24  # bins within which those are sought
+_JUDGED = 5  # adjacent details that prove one another
+_COARSEST = 4  # cells at the top of the pyramid
+_NEAR, _FAR = np.float32(0.75), np.float32(0.25)  # linear interpolation to a grid twice as fine
+NOISY_DB = 1.0  # a mean with more error than this still shows the fades of single frames
+_FADE_ALLOWANCE = 0.06  # of the error, for each doubling of the bins from:
+_FEW_BINS = 256
 
 
 @fast
 def _foot(values: Floats, gaps: NDArray[np.bool_], start: int, direction: int) -> float:
     total, count, i = 0.0, 0, start
-    while count < _FOOT and 0 <= i < values.size and abs(i - start) < 6 * _FOOT:
+    while count < _FOOT and 0 <= i < values.size and abs(i - start) < _FOOT_REACH:
         if not gaps[i]:
             total, count = total + values[i], count + 1
         i += direction
@@ -43,7 +50,7 @@ def bridge(values: Floats, gaps: NDArray[np.bool_]) -> Floats:
 @fast
 def _halve(fine: Floats) -> Floats:
     coarse = np.empty((fine.size + 1) // 2, np.float32)
-    coarse[-1] = 1.5 * fine[-1] - 0.5 * fine[-2]  # stays only where the size is odd
+    coarse[-1] = fine[-1] + (fine[-1] - fine[-2]) / 2  # stays only where the size is odd
     for i in range(fine.size // 2):
         coarse[i] = np.float32(0.5) * (fine[2 * i] + fine[2 * i + 1])
     return coarse
@@ -53,20 +60,21 @@ def _halve(fine: Floats) -> Floats:
 def _refine(coarse: Floats, fine: Floats, variance: float) -> Floats:
     """Interpolate `coarse` to the grid of `fine`, and add the detail that is not noise."""
     out = np.empty(2 * coarse.size, np.float32)
-    near, far = np.float32(0.75), np.float32(0.25)
-    out[0] = 1.25 * coarse[0] - 0.25 * coarse[1]
-    out[-1] = 1.25 * coarse[-1] - 0.25 * coarse[-2]
+    out[0] = coarse[0] + _FAR * (coarse[0] - coarse[1])
+    out[-1] = coarse[-1] + _FAR * (coarse[-1] - coarse[-2])
     for i in range(coarse.size - 1):
-        out[2 * i + 1] = near * coarse[i] + far * coarse[i + 1]
-        out[2 * i + 2] = far * coarse[i] + near * coarse[i + 1]
-    squares = np.empty(fine.size + 4, np.float32)
+        out[2 * i + 1] = _NEAR * coarse[i] + _FAR * coarse[i + 1]
+        out[2 * i + 2] = _FAR * coarse[i] + _NEAR * coarse[i + 1]
+    squares = np.empty(fine.size + _JUDGED - 1, np.float32)
     for i in range(fine.size):
         squares[i + 2] = (fine[i] - out[i]) * (fine[i] - out[i])
     squares[0] = squares[1] = squares[2]
-    squares[-1] = squares[-2] = squares[-3]
-    noise = np.float32(5 * _PROOF * variance)
+    squares[-1] = squares[-2] = squares[fine.size + 1]
+    noise = np.float32(_JUDGED * _PROOF * variance)
     for i in range(fine.size):
-        energy = squares[i] + squares[i + 1] + squares[i + 2] + squares[i + 3] + squares[i + 4]
+        energy = np.float32(0)
+        for k in range(_JUDGED):
+            energy += squares[i + k]
         share = noise / max(energy, noise)
         out[i] += (np.float32(1) - share * share) * (fine[i] - out[i])
     return out[: fine.size]
@@ -74,10 +82,10 @@ def _refine(coarse: Floats, fine: Floats, variance: float) -> Floats:
 
 def denoise(values: Floats, error: float) -> Floats:
     """Smooth as widely as the shape allows: shrink the details of a pyramid of means."""
-    if error > 1:  # the more bins, the deeper the worst run of fades in a few frames
-        error *= 1 + 0.06 * max(math.log2(values.size / 256), 0)
+    if error > NOISY_DB:  # the more bins, the deeper the worst run of fades in a few frames
+        error *= 1 + _FADE_ALLOWANCE * max(math.log2(values.size / _FEW_BINS), 0)
     pyramid = [values]
-    while pyramid[-1].size > 4:
+    while pyramid[-1].size > _COARSEST:
         pyramid.append(_halve(pyramid[-1]))
     smooth = pyramid.pop()
     while pyramid:

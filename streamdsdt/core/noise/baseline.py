@@ -1,0 +1,189 @@
+"""The per-bin baseline: a slow mean over time, then smoothed with the signals masked out.
+
+A signal that was seen to come on never enters the mean. One that was always there does, and its
+shape must tell it from the floor.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamdsdt.core import memory
+from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, STOPBAND, Floats
+from streamdsdt.core.noise import bumps
+from streamdsdt.core.noise.decibels import to_power
+from streamdsdt.core.noise.law import DB_PER_E
+from streamdsdt.core.noise.smoothing import NOISY_DB, bridge, denoise
+from streamdsdt.limits import MIN_BINS
+
+_MEMORY = 256  # independent frames
+_PATCHES = (4, 32)  # bins that are tested together for a fall: a valley, and a stretch
+_FALL_SCORE = 7.0  # allows for a window's correlation
+_NEW_SHAPE = 0.06  # of the patches; after a fall in more, the old floor is dropped everywhere
+_STOPBAND_DB = 45.0  # under the passband's noise
+_PASSBAND_QUANTILE, _PASSBAND_SAMPLES = 0.8, 64
+_RIPPLE_SHARE = 0.3  # of the band; so many small bumps are the receiver's own
+_LEAST_NOISE_SHARE = 0.2  # of the band, which stands for the noise however crowded it is
+_END_BINS = 4
+_VALLEY_ERRORS = 3.0
+
+
+@lean
+def _fold(rows: Floats, bins: int, memory_frames: float, variance: float) -> float:
+    """Move a block's sums into the mean; return the share of the floor that has plainly fallen.
+
+    A rise may be a signal, and is for the search to judge. A fall cannot be.
+    """
+    baseline, total, count = rows[memory.BASELINE], rows[memory.SUM], rows[memory.COUNT]
+    mean, weight = rows[memory.MEAN], rows[memory.WEIGHT]
+    for i in range(bins):
+        total[i] += count[i] * (baseline[i] - mean[i])
+    most_fallen = 0.0
+    for patch in _PATCHES:
+        fallen = watched = 0.0
+        for start in range(0, bins, patch):
+            change = cells = past = np.float32(0)
+            for i in range(start, min(start + patch, bins)):
+                change, cells, past = change + total[i], cells + count[i], past + weight[i]
+            watched += cells > 0
+            limit = (
+                _FALL_SCORE**2
+                * variance
+                * cells
+                * (1 + cells / max(float(past), float(cells), 1.0))
+            )
+            if change < 0 < past and change**2 > limit:
+                fallen += 1
+                for i in range(start, min(start + patch, bins)):
+                    weight[i] = min(weight[i], np.float32(1))
+        most_fallen = max(most_fallen, fallen / max(watched, 1.0))
+    most = np.float32(memory_frames)
+    for i in range(bins):
+        weight[i] = min(weight[i] + count[i], most)
+        mean[i] += total[i] / max(weight[i], np.float32(1))
+        total[i] = count[i] = 0
+    return most_fallen
+
+
+@lean
+def _steadied(rows: Floats, floor: Floats, full_weight: float, leeway: float, out: Floats) -> None:
+    """The mean, but nearer to the old floor in bins that were seen less, and so err more."""
+    mean, weight = rows[memory.MEAN], rows[memory.WEIGHT]
+    for i in range(out.size):
+        trust = min(np.sqrt(weight[i] / np.float32(full_weight)), np.float32(1))
+        # A signal that was there stands out beyond that error, and must keep its height.
+        doubted = min(mean[i] - floor[i], leeway / np.sqrt(max(weight[i], np.float32(1))))
+        out[i] = mean[i] - (np.float32(1) - trust) * doubted if weight[i] else floor[i]
+
+
+@lean
+def _write_powers(floor: Floats, unit_db: float, out: Floats) -> None:
+    for i in range(floor.size):
+        out[i] = to_power(floor[i] - np.float32(unit_db))
+
+
+def _floor_under(mean: Floats, error: float, faintest: float) -> tuple[Floats, NDArray[np.bool_]]:
+    """The floor of a mean spectrum, and the bins that hold signals."""
+    kinds, ground = bumps.classify_bumps(mean, error, faintest)
+    if np.count_nonzero(kinds & bumps.SMALL) > _RIPPLE_SHARE * mean.size:
+        kinds &= ~np.uint8(bumps.SMALL)
+    masked = kinds != 0
+    if masked.all():
+        masked = mean > np.quantile(mean, _LEAST_NOISE_SHARE / 2)
+    # In a crowded band a bridge can start on a skirt; the valleys under it are floor.
+    masked &= mean > bridge(mean, masked) - _VALLEY_ERRORS * error
+    # Nor may a bridge cut the corner off a filter's edge.
+    bridged = np.maximum(bridge(mean, masked), ground - np.float32(error))
+    floor = denoise(bumps.fill_fades(bridged, error), error)
+    # Smoothing has nothing beyond the ends to go by, and would cut the top off a 1/f floor.
+    for end in (slice(_END_BINS), slice(-_END_BINS, None)) if error < NOISY_DB else ():
+        np.maximum(floor[end], bridged[end] - np.float32(error / 2), out=floor[end])
+    return floor, masked
+
+
+class Baseline:
+    """Keeps the mean of each bin, and from it the rows that the compiled pass reads."""
+
+    def __init__(self, rows: Floats, bins: int, linear: bool) -> None:
+        self._rows, self._bins, self._linear = rows, bins, linear
+        self.floor = np.zeros(bins, np.float32)  # the baseline, also under ignored bins
+        self.weight = 0.0  # frames in the mean of a bin that was never left out
+        self.noise_bins = float(bins)
+        self.unit_db = 0.0  # the floor's mean power
+
+    def start(self, spread: float) -> None:
+        """Shape a first floor from the frame in the residual row, which is not yet whitened."""
+        frame = self._row(memory.RESIDUAL)
+        absent = frame < PRESENT_ABOVE
+        self.publish(*_floor_under(bridge(frame, absent), spread, 0.0), absent)
+
+    def adopt(self, mean: Floats, error: float) -> None:
+        """Take a mean spectrum for the floor as it is, bumps and all."""
+        absent = mean < PRESENT_ABOVE
+        self.publish(denoise(bridge(mean, absent), error), np.zeros_like(absent), absent)
+
+    def learn(self, frames: int, spread: float, novelty: float) -> bool:
+        """Take in the block that was summed; return whether the floor has fallen somewhere."""
+        self.weight = min(self.weight + frames, _MEMORY / novelty)
+        hidden = 2 * self._row(memory.COUNT) < frames
+        fallen = _fold(self._rows, self._bins, _MEMORY / novelty, spread**2 / novelty)
+        if fallen > _NEW_SHAPE:
+            # The floor has another shape now, so also under the signals.
+            mean = self._row(memory.MEAN)
+            self.hurry(frames)
+            self.floor += bridge(np.minimum(mean - self.floor, 0), hidden | (mean > self.floor))
+            np.minimum(mean, self.floor, out=mean, where=hidden)
+        return fallen > 0
+
+    def is_settled(self, novelty: float) -> bool:
+        """Whether the mean has all the frames that it can hold."""
+        return self.weight >= _MEMORY / novelty
+
+    def hurry(self, frames: int) -> None:
+        """Let the last so many frames count as much as all before, as the floor has moved."""
+        self.weight = float(frames)
+        np.minimum(self._row(memory.WEIGHT), frames, out=self._row(memory.WEIGHT))
+
+    def error(self, spread: float, novelty: float) -> float:
+        """The standard error of one bin's mean."""
+        return spread / math.sqrt(max(self.weight * novelty, 1.0))
+
+    def steadied_mean(self, spread: float) -> Floats:
+        """The mean so far, for `reshape`."""
+        mean = np.empty_like(self.floor)
+        _steadied(self._rows, self.floor, max(self.weight, 1.0), _VALLEY_ERRORS * spread, mean)
+        return mean
+
+    def reshape(self, mean: Floats, error: float, faintest: float) -> None:
+        """Find the floor under a mean, in which a bump under `faintest` dB is floor."""
+        absent = (self._row(memory.WEIGHT) == 0) & (self._row(memory.EXCLUDED) == STOPBAND)
+        self.publish(*_floor_under(bridge(mean, absent), error, faintest), absent)
+
+    def _row(self, row: int) -> Floats:
+        return self._rows[row, : self._bins]
+
+    def publish(self, floor: Floats, masked: NDArray[np.bool_], absent: NDArray[np.bool_]) -> None:
+        """Set the floor, with the bins that hold signals and those that hold nothing."""
+        sample = np.sort(floor[:: max(1, floor.size // _PASSBAND_SAMPLES)])
+        passband = float(sample[int(sample.size * _PASSBAND_QUANTILE)])
+        if not self._linear:
+            # Behind a steep filter there are only its side lobes and aliases.
+            absent = absent | (floor < passband - _STOPBAND_DB)
+            floor = np.maximum(floor, np.float32(passband - _STOPBAND_DB))
+        usable = floor.size - np.count_nonzero(absent)
+        if np.count_nonzero(~(masked | absent)) < _LEAST_NOISE_SHARE * usable:
+            excess = self._row(memory.MEAN) - floor
+            masked = masked & (excess > np.quantile(excess[~absent], _LEAST_NOISE_SHARE))
+        excluded, baseline = self._row(memory.EXCLUDED), self._row(memory.BASELINE)
+        np.multiply(masked, MISSING, out=excluded)
+        excluded[absent] = STOPBAND
+        self.noise_bins = float(max(floor.size - int(np.count_nonzero(excluded)), MIN_BINS // 2))
+        self.floor[:] = floor
+        np.copyto(baseline, floor, where=baseline < -PRESENT_ABOVE)
+        powers = self._row(memory.FLOOR_POWER)
+        _write_powers(self.floor, passband, powers)
+        mean = float(powers[~absent].mean()) if usable else 1.0
+        powers /= mean
+        self.unit_db = passband + DB_PER_E * math.log(mean)

@@ -1,0 +1,227 @@
+"""Which bumps of a mean spectrum are signals, and which belong to the noise floor.
+
+A morphological opening cuts off what is narrower than its window and leaves slopes and filter
+edges alone. What each doubling of the window cuts off is a bump of about that width. The wider a
+bump, the more it must show to be a signal, because a receiver's own shape is wide and gentle.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamdsdt.core.jit import fast, lean
+from streamdsdt.core.memory import MISSING, Floats
+from streamdsdt.core.noise.smoothing import NOISY_DB
+
+NARROW, SMALL, PROMINENT, FLAT_TOPPED, TALL = 1, 2, 4, 8, 16
+
+Bumps = tuple[NDArray[np.uint8], Floats]  # each bin's kinds, and the level its bump stands on
+
+# What each kind must show: its height in dB, standard errors on top, and the widest share of the
+# band. Past a sixth, a passband between two roll-offs looks like a weak channel.
+_SMALL = (1.5, 3.3, 1 / 48)
+_FLAT_TOPPED = (2.5, 3.0, 1 / 6)
+_PROMINENT = (6.0, 2.0, 1 / 8)
+_TALL = (12.0, 4.5, 1 / 3)
+_NARROW_BINS = (5, 8)  # in a small frame, and from:
+_LARGE_FRAME = 256
+_NARROW_ERRORS = 4.0
+
+_CAP_BINS = 3
+_WINDOW = 32  # cells; for wider windows the grid is made coarser instead
+_OCTAVES = 4  # a bump is what lies between the openings of a width and of this part of it
+_PAIR_VARIANCE = 0.6  # of the mean of two neighbours under a window
+_FADE_BINS = (3, 5)  # that are closed before an opening, and before smoothing
+_FADE_ERRORS = 1.8  # by which closing lifts noise
+_FLATNESS = 0.72  # the ends and the sides of a flat top, as shares of its middle
+_END_SHARE = 6
+_FEWEST_CELLS = 4
+_NEAR_EDGE, _FAR_FROM_EDGE = (7, 12), (24, 40)  # bins; the first lie past any peak on the end
+_RISE_ERRORS = 0.7
+
+
+@lean
+def _running_extreme(values: Floats, spare: Floats, size: int, width: int, sign: float) -> int:
+    """Replace each value by the maximum (sign 1) or minimum of `width`; return how many remain."""
+    covered = 1
+    while covered < width:
+        shift = min(covered, width - covered)
+        size -= shift
+        shifted = values[shift:]
+        if sign > 0:
+            for i in range(size):
+                spare[i] = max(values[i], shifted[i])
+        else:
+            for i in range(size):
+                spare[i] = min(values[i], shifted[i])
+        for i in range(size):
+            values[i] = spare[i]
+        covered += shift
+    return size
+
+
+@fast
+def _filter(values: Floats, width: int, sign: float, before: float, after: float) -> Floats:
+    """The opening (sign 1) or closing (sign -1), with given values beyond the ends."""
+    padded = np.empty(values.size + 2 * (width - 1), np.float32)
+    spare, inner = np.empty(padded.size, np.float32), padded[width - 1 :]
+    for i in range(width - 1):
+        padded[i], inner[values.size + i] = before, after
+    for i in range(values.size):
+        inner[i] = values[i]
+    size = _running_extreme(padded, spare, padded.size, width, -sign)
+    return padded[: _running_extreme(padded, spare, size, width, sign)]
+
+
+@lean
+def _mean_from_end(mean: Floats, end: int, span: tuple[int, int]) -> float:
+    total = 0.0
+    for i in range(span[0], span[1]):
+        total += mean[i if end == 0 else -1 - i]
+    return total / (span[1] - span[0])
+
+
+@lean
+def _beyond_edge(mean: Floats, end: int, error: float) -> float:
+    """What to assume past an end (0 or -1): more of a 1/f floor, or else the nearby floor."""
+    if mean.size < _FAR_FROM_EDGE[1]:
+        return float(mean[end])
+    near, far = _mean_from_end(mean, end, _NEAR_EDGE), _mean_from_end(mean, end, _FAR_FROM_EDGE)
+    rises = near - far >= max(1.0, _RISE_ERRORS * error)
+    return float(mean[end] if rises else min(mean[end], max(near, far)))
+
+
+def fill_fades(mean: Floats, error: float) -> Floats:
+    """Lift the deep, narrow dips that noise has in dB until several frames are averaged."""
+    if error <= NOISY_DB:
+        return mean
+    width = _FADE_BINS[1]
+    closed = _filter(mean, width, -1.0, float(mean[:width].max()), float(mean[-width:].max()))
+    closed -= np.float32(_FADE_ERRORS * error)
+    return np.maximum(mean, closed, out=closed)
+
+
+@lean
+def _has_flat_top(grid: Floats, lower: Floats, start: int, stop: int) -> bool:
+    """Whether a bump has steep sides and ends as high as its middle, as ripple has not."""
+    if stop - start < _FEWEST_CELLS:
+        return False
+    end = max((stop - start) // _END_SHARE, 1)
+    left = middle = right = 0.0
+    for i in range(end):
+        left += (grid[start + i] - lower[start + i]) / end
+        right += (grid[stop - 1 - i] - lower[stop - 1 - i]) / end
+    for i in range(start + end, stop - end):
+        middle += (grid[i] - lower[i]) / (stop - start - 2 * end)
+    rise = grid[start + 1] - grid[max(start - 2, 0)]
+    fall = grid[stop - 2] - grid[min(stop + 1, grid.size - 1)]
+    steep = min(rise, fall) > _FLATNESS * max(middle, _FLAT_TOPPED[0])
+    return bool(steep and _FLATNESS * max(left, right) < middle < min(left, right) / _FLATNESS)
+
+
+@lean
+def _stands_out(upper: Floats, start: int, stop: int, reach: int) -> bool:
+    """Whether a bump is over its surroundings, unlike a sweeper's hop between two notches."""
+    # A side that the band cuts short proves nothing.
+    left = MISSING if start > reach else -MISSING
+    right = MISSING if stop + reach < upper.size else -MISSING
+    for i in range(max(start - 1 - reach, 0), start - 1):
+        left = max(left, upper[i])
+    for i in range(stop + 1, min(stop + 1 + reach, upper.size)):
+        right = max(right, upper[i])
+    return bool(upper[(start + stop) // 2] > min(left, right) + _FLAT_TOPPED[0])
+
+
+@lean
+def _drop_beyond(values: Floats, start: int, stop: int) -> float:
+    """By how much the values go on falling on both sides of a bump."""
+    low, high = max(start - 1, 0), min(stop, values.size - 1)
+    left = values[low] - values[max(low - _CAP_BINS, 0)]
+    return float(min(left, values[high] - values[min(high + _CAP_BINS, values.size - 1)]))
+
+
+@lean
+def _mark(
+    grid: Floats,
+    upper: Floats,
+    lower: Floats,
+    cell: int,
+    error: float,
+    least: float,
+    possible: int,
+    bumps: Bumps,
+) -> None:
+    """Flag the bumps of `upper` over `lower`, as far as they are of a `possible` kind."""
+    kind, (kinds, ground) = possible & (NARROW | SMALL), bumps
+    foot = np.float32(least / 2 if kind else max(_FLAT_TOPPED[0] / 2, 2 * error))
+    i = 0
+    while i < upper.size:
+        start, top = i, 0.0
+        while i < upper.size and upper[i] - lower[i] > foot:
+            top = max(top, upper[i] - lower[i])
+            i += 1
+        if i > start:
+            found, width = kind if top > least else 0, i - start
+            if found == NARROW and top < _SMALL[0]:
+                found = SMALL
+            if kind == NARROW and top < _drop_beyond(upper, start, i):
+                found = 0  # the cap of something rounder, such as a sweeper's hop
+            if possible & TALL and top > max(_TALL[0], _TALL[1] * error):
+                found |= TALL
+            elif possible & FLAT_TOPPED and top > _FLAT_TOPPED[0] + _FLAT_TOPPED[1] * error:
+                alone = _stands_out(upper, start, i, max(width // 2, _FEWEST_CELLS - 1))
+                if alone and _has_flat_top(grid, lower, start, i):
+                    found |= FLAT_TOPPED
+                elif top > _PROMINENT[0] + _PROMINENT[1] * error:
+                    found |= possible & PROMINENT if _stands_out(upper, start, i, 2 * width) else 0
+            if found:
+                for j in range(max((start - 1) * cell, 0), min((i + 1) * cell, kinds.size)):
+                    kinds[j] |= found
+                    ground[j] = min(ground[j], lower[min(j // cell, lower.size - 1)])
+        i += 1
+
+
+@fast
+def _classify(mean: Floats, error: float, faintest: float, bumps: Bumps) -> None:
+    bins = mean.size
+    before, after = _beyond_edge(mean, 0, error), _beyond_edge(mean, -1, error)
+    # A DFT is circular, so the higher end leaks into the lower one.
+    before, after = min(mean[0], max(before, after)), min(mean[-1], max(before, after))
+    grid, least = mean, _NARROW_ERRORS * error
+    if error > NOISY_DB:  # fades would drag the opening down
+        grid = _filter(mean, _FADE_BINS[0], -1.0, float(mean[0]), float(mean[-1]))
+        least = _FADE_ERRORS * error
+    least = max(least, faintest)
+    width = _NARROW_BINS[int(bins >= _LARGE_FRAME)]
+    _mark(mean, mean, _filter(grid, width, 1.0, before, after), 1, error, least, NARROW, bumps)
+
+    cell, widest = 1, int(_TALL[2] * bins)
+    while width < widest:
+        width = min(2 * width, widest)
+        if width > _WINDOW * cell:
+            fine = mean if cell == 1 else grid
+            grid = np.empty(fine.size // 2, np.float32)
+            for i in range(grid.size):
+                a, b = fine[2 * i], fine[2 * i + 1]
+                grid[i] = (a + b) / 2 if error > NOISY_DB else min(a, b)
+            error *= math.sqrt(_PAIR_VARIANCE) if error > NOISY_DB else 1.0
+            cell *= 2
+        ends = (before, after) if cell == 1 else (float(grid[0]), float(grid[-1]))
+        upper = _filter(grid, max(width // cell // _OCTAVES, 1), 1.0, ends[0], ends[1])
+        lower = _filter(grid, width // cell, 1.0, ends[0], ends[1])
+        possible = TALL | (SMALL if cell == 1 and width <= _SMALL[2] * bins else 0)
+        possible |= FLAT_TOPPED if width <= _FLAT_TOPPED[2] * bins else 0
+        possible |= PROMINENT if width <= _PROMINENT[2] * bins else 0
+        small = max(least, _SMALL[0], _SMALL[1] * error)
+        _mark(grid, upper, lower, cell, error, small, possible, bumps)
+
+
+def classify_bumps(mean: Floats, error: float, faintest: float) -> Bumps:
+    """Flag each bin by the kinds of bump it is in.
+
+    `error` is the standard error of `mean`. No bump under `faintest` dB counts.
+    """
+    bumps = np.zeros(mean.size, np.uint8), mean.copy()
+    _classify(mean, error, faintest, bumps)
+    return bumps

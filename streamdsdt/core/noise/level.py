@@ -1,0 +1,172 @@
+"""A frame's own noise level and spread, measured so that signals move neither.
+
+The band is cut into chunks. Those whose clipped mean agrees with the level are noise, so the
+level stays where it was for as long as a small part of the band bears it out.
+"""
+
+import math
+
+import numpy as np
+
+from streamdsdt.core.jit import lean, lean_exact
+from streamdsdt.core.memory import (
+    CHUNKS,
+    MISSING,
+    PRESENT_ABOVE,
+    STATISTIC,
+    TINY,
+    Floats,
+    Record,
+)
+from streamdsdt.core.noise.law import LEAST_SPREAD, SINGLE_LOOK_SPREAD, height_of_score
+
+_LEAST_CHUNK = 16  # bins
+_QUORUM = 0.12  # of the chunks, which must agree
+_AGREEMENT = 3.0  # standard errors of a chunk
+_SETTLED = 0.4  # spreads; the level moves less in a last pass
+_PROBES = 48
+_QUANTILE, _QUANTILE_SCORE = 0.25, 0.6  # of the cells, where the search starts after a jump
+_LOWEST_QUANTILE = 0.08  # the same over a reference, where signals may fill nearly all
+_MOST_PASSES = 24
+_MOST_SPREAD = 30.0
+_WIDER = 1.15  # a spread this far over its window was clipped
+_CLIP_SCORE = 3.7  # cells over this are left out; noise loses 1 in 10,000
+_CLIP_BELOW = 6.0  # in spreads; wider, because fading gives noise in dB a long lower tail
+_SPREAD_PER_DEVIATION = math.sqrt(math.pi / 2)
+_SINGLE_LOOK_SKEW = 0.05  # by which that ratio is larger for one look in dB
+
+_UNIT_SAMPLES = 64
+_UNIT_PER_GEOMETRIC_MEAN = 4 / 3  # of the differences between normal variables
+_DIFFERENCE_PER_SPREAD = 2 / math.sqrt(math.pi)
+_CLIP_DIFFERENCE = 5.5  # units
+_LARGEST_SCORE = 1e6
+
+
+@lean
+def chunk_bins(bins: int) -> int:
+    """The width of a chunk."""
+    return -(-bins // min(max(bins // _LEAST_CHUNK, 1), CHUNKS))
+
+
+@lean
+def _low_quantile(residual: Floats, avoided: Floats, share: float, probes: Floats) -> float:
+    """A quantile of a few cells, or MISSING if there are none."""
+    count, slots = 0, min(_PROBES, residual.size)
+    for n in range(slots):
+        i, end = n * residual.size // slots, (n + 1) * residual.size // slots
+        while i < end and residual[i] + avoided[i] < PRESENT_ABOVE:
+            i += 1
+        if i < end:
+            probes[count] = residual[i]
+            count += 1
+    level = MISSING
+    for n in range(count):
+        below = 0
+        for other in range(count):
+            below += probes[other] < probes[n]
+        if below <= count * share:
+            level = max(level, probes[n])
+    return float(level)
+
+
+@lean
+def _sum_chunks(
+    model: Record, residual: Floats, avoided: Floats, centre: float, window: float
+) -> tuple[int, int]:
+    """Note each chunk's cells near `centre`, their sum and their distance from it.
+
+    Return the numbers of chunks, and of those that have cells to measure by.
+    """
+    top = np.float32(height_of_score(_CLIP_SCORE, window, model["scale"] == STATISTIC))
+    bottom, middle = np.float32(-_CLIP_BELOW * window), np.float32(centre)
+    width, chunks, usable = chunk_bins(residual.size), 0, 0
+    for start in range(0, residual.size, width):
+        values, masks = residual[start : start + width], avoided[start : start + width]
+        total = distance = cells = present = np.float32(0)
+        for i in range(values.size):
+            here = values[i] - middle + masks[i]
+            # Products, because a conditional sum does not vectorise.
+            inside = np.float32((here < top) & (here > bottom))
+            present += np.float32(here > PRESENT_ABOVE)
+            cells += inside
+            total += here * inside
+            distance += abs(here) * inside
+        chunk = model["chunks"][chunks]
+        chunk[0], chunk[1], chunk[2] = cells if 2 * cells > present else 0, total, distance
+        chunks, usable = chunks + 1, usable + int(present > 0)
+    return chunks, usable
+
+
+@lean
+def measure(
+    model: Record, residual: Floats, avoided: Floats, start: float, scratch: Floats
+) -> tuple[float, float]:
+    """Return the level and spread of the noise, looking first at `start`. No cells: MISSING."""
+    usual, linear = model["spread"], model["scale"] == STATISTIC
+    level, window, spread, restarted = start, usual, usual, False
+    width = chunk_bins(residual.size)
+    for _ in range(_MOST_PASSES):
+        chunks, usable = _sum_chunks(model, residual, avoided, level, window)
+        if not usable:
+            return float(MISSING), usual
+        reach = _AGREEMENT * model["chunk_error"] * window / usual
+        agreeing, cells, total, distance = 0, 0.0, 0.0, 0.0
+        for n in range(chunks):
+            chunk = model["chunks"][n]
+            if chunk[0] and chunk[1] ** 2 < reach**2 * width * chunk[0]:
+                agreeing += 1
+                cells, total, distance = cells + chunk[0], total + chunk[1], distance + chunk[2]
+        model["agreeing"] = agreeing / usable
+        if agreeing < _QUORUM * usable:
+            if not restarted:
+                first = model["referenced"] and not model["tick"]
+                level = _low_quantile(
+                    residual, avoided, _LOWEST_QUANTILE if first else _QUANTILE, scratch
+                )
+                level, restarted = level + _QUANTILE_SCORE * usual, True
+            elif window < _MOST_SPREAD:
+                window *= 2
+            continue
+        level += total / cells
+        spread = _SPREAD_PER_DEVIATION * distance / math.sqrt(max(cells * (cells - 1), 1.0))
+        if not linear:
+            spread *= 1 + _SINGLE_LOOK_SKEW * min(spread / SINGLE_LOOK_SPREAD, 1.0) ** 2
+        spread = min(max(spread, LEAST_SPREAD), _MOST_SPREAD)
+        settled = abs(total / cells) < min(_SETTLED * window, reach / _AGREEMENT)
+        if settled and spread < _WIDER * window:
+            break
+        window = max(window, spread) if settled else window
+    return level, spread
+
+
+@lean_exact
+def standardise(frame: Floats, baseline: Floats, avoided: Floats, residual: Floats) -> int:
+    """Write signed statistics as scores over the baseline; return the unusable cells' number."""
+    # A geometric mean of differences gives a first unit, whatever the offset and the outliers.
+    anchor, log_sum, count = 0.0, 0.0, 0
+    for i in range(1, frame.size, max(1, frame.size // _UNIT_SAMPLES)):
+        difference = abs(np.float64(frame[i]) - frame[i - 1])
+        if 0 < difference < np.inf and max(baseline[i], baseline[i - 1]) < -PRESENT_ABOVE:
+            anchor = frame[i] if count == 0 else min(anchor, frame[i])
+            log_sum += np.log(difference)
+            count += 1
+    gain = np.exp(-log_sum / count) / _UNIT_PER_GEOMETRIC_MEAN if count else 1.0
+    unusable = 0
+    for i in range(frame.size):
+        usable = abs(frame[i]) < np.inf
+        score = min(max((frame[i] - anchor) * gain, -_LARGEST_SCORE), _LARGEST_SCORE)
+        residual[i] = score if usable and baseline[i] < -PRESENT_ABOVE else MISSING
+        unusable += not usable
+    spread = 1.0
+    for _ in range(2):
+        distance, pairs = 0.0, 0
+        for i in range(1, frame.size):
+            here, there = residual[i] + avoided[i], residual[i - 1] + avoided[i - 1]
+            if min(here, there) > PRESENT_ABOVE and abs(here - there) < _CLIP_DIFFERENCE * spread:
+                distance, pairs = distance + abs(here - there), pairs + 1
+        if distance > TINY:
+            spread = max(distance / pairs / _DIFFERENCE_PER_SPREAD, LEAST_SPREAD)
+    for i in range(frame.size):
+        score = min(max(residual[i] / spread, -_LARGEST_SCORE), _LARGEST_SCORE)
+        residual[i] = score - baseline[i] if residual[i] > PRESENT_ABOVE else MISSING
+    return unusable

@@ -1,0 +1,108 @@
+"""How far sums of noise stray, for each width and duration of tile.
+
+A window correlates neighbouring bins, and overlap or smoothing correlates frames, so nothing is
+assumed independent: the variance is measured at every scale. Only tiles under the mean are used,
+since signals only add. A scale with few tiles yet goes by the trend of the smaller ones.
+"""
+
+import math
+
+import numpy as np
+
+from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import DURATIONS, STATISTIC, TINY, WIDTHS, Floats, Record
+from streamdsdt.core.noise.law import cell_variance, mean_of_score
+
+_MEMORY = 20_000  # tiles of each scale, which give its spread to 1%
+_MOST_SAMPLED = 256  # tiles of a row, once the first are in
+_DIP_SCORE = 3.5  # a deeper dip is a fault of the baseline, and counts as no deeper
+_TWO_SIDED = 6  # under 2**6 cells the skew is not known, so both sides are measured
+_SKEW = (0.266, 0.03)  # how a gamma variable's lower half-variance falls with its spread
+_LEAST_SHARE = 0.7
+_VARIANCE_ERROR = 2.4  # the relative error of a variance from one tile
+_TRUST = 2.0  # standard errors within which the trend is believed over the measurement
+_WINDOW_GROWTH = 1.45  # of the variance a cell from one bin to two, under a Hann window
+_SMOOTHED_BINS = 32  # over which the baseline is a mean, at the least
+# A signal that straddles tiles scores less in each, so a tile is looked at from this much under
+# the threshold. Wide tiles are few, and can afford more.
+_TRIGGER_MARGIN, _TRIGGER_MARGIN_AN_OCTAVE, _MOST_TRIGGER_MARGIN = 0.2, 0.2, 1.4
+_TRIGGER_CONTRAST = 0.6
+
+
+@lean
+def sample_tiles(model: Record, sums: Floats, i: int, j: int, free_share: float) -> None:
+    """Learn from a row of tiles of 2**i bins by 2**j ticks."""
+    count = sums.size if model["tiles"][i, j] < _MEMORY / 2 else min(sums.size, _MOST_SAMPLED)
+    start = model["tick"] * _MOST_SAMPLED % (sums.size - count + 1)
+    sample, cells = sums[start : start + count], np.float32(1 << (i + j))
+    deepest = np.float32(-_DIP_SCORE * math.sqrt(model["variance"][i, j] * cells))
+    highest = -2 * deepest if i + j < _TWO_SIDED else np.float32(0)
+    total = np.float32(0)
+    for k in range(sample.size):
+        shortfall = max(min(sample[k] - cells, highest), deepest)
+        total += shortfall * shortfall
+    model["shortfall"][i, j] += total / cells
+    model["tiles"][i, j] += count * free_share
+
+
+@lean
+def _trend(model: Record, i: int, j: int) -> float:
+    """The variance that the smaller scales lead one to expect."""
+    table = model["variance"]
+    if i and j:
+        return float(table[i - 1, j] * table[i, j - 1] / table[i - 1, j - 1])
+    if i == 1:
+        return float(table[0, 0] * (1 if model["scale"] == STATISTIC else _WINDOW_GROWTH))
+    if i:  # a correlation of short range adds half as much with each doubling
+        return float(table[i - 1, 0] + max(table[i - 1, 0] - table[i - 2, 0], 0.0) / 2)
+    if j:
+        ticks = 1 << j
+        return float(table[0, j - 1] * (1 + 1 / (1 + (ticks * model["novelty"]) ** 2)))
+    return cell_variance(model["spread"], model["scale"] == STATISTIC)
+
+
+@lean
+def variance_of(model: Record, bins: int, ticks: int) -> float:
+    """The variance of the mean of a tile of any size, the baseline's own error included."""
+    i = j = 0
+    while 2 << i <= bins and i < WIDTHS - 2:
+        i += 1
+    while 2 << j <= ticks and j < DURATIONS - 2:
+        j += 1
+    u, v = min(bins / (1 << i) - 1, 1.0), min(ticks / (1 << j) - 1, 1.0)
+    table = model["variance"]
+    short = table[i, j] + u * (table[i + 1, j] - table[i, j])
+    long = table[i, j + 1] + u * (table[i + 1, j + 1] - table[i, j + 1])
+    own = (short + v * (long - short)) / (bins * ticks)
+    return float(own + model["floor_variance"] / max(bins, _SMOOTHED_BINS))
+
+
+@lean
+def fit_variances(model: Record) -> None:
+    """Work out each scale's variance, and from it the sum that is worth a closer look."""
+    for j in range(DURATIONS):
+        for i in range(WIDTHS):
+            variance, tiles = _trend(model, i, j), model["tiles"][i, j]
+            if tiles >= 1:
+                half = model["shortfall"][i, j] / tiles
+                measured = half if i + j < _TWO_SIDED else 2 * half
+                for _ in range(0 if i + j < _TWO_SIDED else 2):
+                    spread = min(math.sqrt(measured / (1 << (i + j))), 1.0)
+                    measured = half / (0.5 - _SKEW[0] * spread + _SKEW[1] * spread**2)
+                independent = tiles * min(model["novelty"] * (1 << j), 1.0)
+                leeway = math.exp(_TRUST * _VARIANCE_ERROR / math.sqrt(independent + 1))
+                variance = min(max(variance, measured / leeway), measured * leeway)
+                if tiles > _MEMORY:
+                    model["shortfall"][i, j] *= _MEMORY / tiles
+                    model["tiles"][i, j] = _MEMORY
+            # Claims and dropouts can hide noise, but nothing makes its cells anticorrelated.
+            least = _LEAST_SHARE * (model["variance"][0, 0] if i + j else _trend(model, 0, 0))
+            model["variance"][i, j] = max(variance, least, TINY)
+    for j in range(DURATIONS):
+        for i in range(WIDTHS):
+            if 1 << i <= model["bins"]:
+                variance = variance_of(model, 1 << i, 1 << j)
+                margin = min(_TRIGGER_MARGIN + _TRIGGER_MARGIN_AN_OCTAVE * i, _MOST_TRIGGER_MARGIN)
+                mean = mean_of_score(model["tile_score"] - margin, variance)
+                least = 1 + _TRIGGER_CONTRAST * model["least_contrast"]
+                model["limit"][i, j] = max(mean, least) * (1 << (i + j))

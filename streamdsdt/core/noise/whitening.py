@@ -1,0 +1,79 @@
+"""From a frame to its heights over the baseline, and from those to powers over the noise."""
+
+import numpy as np
+
+from streamdsdt.core import memory
+from streamdsdt.core.jit import lean, lean_exact
+from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, STATISTIC, Floats, Record
+from streamdsdt.core.noise.decibels import is_constant, subtract_baseline, to_power
+from streamdsdt.core.noise.law import POWER_PER_SCORE
+from streamdsdt.core.noise.level import standardise
+
+_FEWEST_CELLS = 6  # with fewer, a frame is blank
+_SMALL_HOLE = 8  # bins without a value that any signal can span
+_HOLE_IN_A_PEAK = 128  # the same between two strong bins: an overflow blanks a carrier's top
+
+
+@lean_exact
+def whiten(frame: Floats, rows: Floats, scale: int) -> tuple[int, bool]:
+    """Fill the residual row. Return the unusable cells' number, and whether the frame is blank."""
+    bins = frame.size
+    baseline, residual = rows[memory.BASELINE, :bins], rows[memory.RESIDUAL, :bins]
+    if scale == STATISTIC:
+        unusable = standardise(frame, baseline, rows[memory.AVOIDED, :bins], residual)
+    else:
+        unusable = subtract_baseline(frame, scale, baseline, residual)
+    return unusable, bins - unusable < _FEWEST_CELLS or is_constant(frame, residual)
+
+
+@lean
+def sharpen(rows: Floats, bins: int, level: float) -> None:
+    """Fill the sharpened row, in which every bin's noise has the usual spread."""
+    residual, sharpness = rows[memory.RESIDUAL], rows[memory.SHARPNESS]
+    out, middle = rows[memory.SHARPENED], np.float32(level)
+    for i in range(bins):
+        present = residual[i] > PRESENT_ABOVE
+        out[i] = middle + (residual[i] - middle) * sharpness[i] if present else MISSING
+
+
+@lean
+def _fill_holes(model: Record, residual: Floats, power: Floats) -> None:
+    """A hole is as high as the lower of its sides, if a signal may span it; else it is noise."""
+    i = 0
+    while i < residual.size:
+        start = i
+        while i < residual.size and residual[i] < PRESENT_ABOVE:
+            i += 1
+        if i > start:
+            value = np.float32(1)
+            if start and i < residual.size:
+                strong = min(residual[start - 1], residual[i]) > model["floor_level"]
+                if i - start <= (_HOLE_IN_A_PEAK if strong else _SMALL_HOLE):
+                    value = max(min(power[start - 1], power[i]), value)
+            for k in range(start, i):
+                power[k] = value
+        i += 1
+
+
+@lean
+def write_powers(model: Record, rows: Floats, noise: float, holes: bool, power: Floats) -> None:
+    """Write the frame as powers over its mean noise, and clipped into the unclaimed row."""
+    bins = power.size
+    residual, middle = rows[memory.RESIDUAL, :bins], np.float32(noise)
+    if model["scale"] == STATISTIC:
+        for i in range(bins):
+            excess = np.float32(POWER_PER_SCORE) * (residual[i] - middle)
+            power[i] = max(np.float32(1) + excess, np.float32(POWER_PER_SCORE))
+    else:
+        gain = np.float32(model["gain"])
+        for i in range(bins):
+            power[i] = gain * to_power(residual[i] - middle)
+    if holes:
+        _fill_holes(model, residual, power)
+    unclaimed, sharpness = rows[memory.UNCLAIMED], rows[memory.SHARPNESS]
+    excluded, one = rows[memory.EXCLUDED], np.float32(1)
+    cap, cooling = np.float32(model["cap"]), np.float32(model["cooling"])
+    for i in range(bins):
+        value = min(one + (power[i] - one) * sharpness[i] * cooling, cap)
+        # A stopband lies far under its baseline, which says nothing of the noise's spread.
+        unclaimed[i] = max(value, one) if excluded[i] < MISSING else value

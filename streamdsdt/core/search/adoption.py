@@ -1,0 +1,308 @@
+"""What a newly found part of the spectrum is: a known signal again, its skirt, or a new one."""
+
+from streamdsdt.core import memory
+from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import (
+    DEAD,
+    NOBODY,
+    OFF,
+    ON,
+    OWNER,
+    PRESENT_ABOVE,
+    PROFILE,
+    Floats,
+    Record,
+    Records,
+)
+from streamdsdt.core.search.history import total
+from streamdsdt.core.search.kinship import LINE_REACH, SKIRT_SHARE, click_at, is_line, is_tone
+from streamdsdt.core.search.tracks import (
+    PLAIN_SCORE,
+    absorb,
+    core_bins,
+    found,
+    is_claiming,
+    longest_gap,
+    neighbour,
+    paint,
+    take_shape,
+)
+
+_SKIRT_FALL = 1.5  # the mean of a wide skirt's near half over that of its far half
+_TOUCH_BINS, _TOUCH_SHARE = 3, 0.15  # the gap that a skirt may leave, and more for a wide signal
+_ALIKE = 4.0  # the ratio within which the width of a signal that returns must lie
+_RETURN_RATIO = 60.0  # the same for its power
+_HOP_BINS = 3  # by which a keyed line may miss its core; one that has stood still gets 1
+_STANDING = 12  # ticks
+_FIRST_LEAP, _LEAP = 3, 8  # cores that a signal may jump, before it is known to sweep and after
+_FAR_LEAP = 256  # bins, for a sweep that turns up whole and with just its power
+_MISSING_SHARE = 0.6  # of its power, under which a signal has gone elsewhere
+_SAME_POWER = 3.0  # a ratio
+_PIECE_LEVEL = 16.0  # times the level of a faint whole, which a piece of it may have
+_YOUNG = 3  # ticks in which a track may be only the first piece of something
+
+
+@lean
+def _gap(low: int, high: int, other_low: int, other_high: int) -> int:
+    """The bins between two runs; below 0 where they overlap."""
+    return max(low - other_high, other_low - high) - 1
+
+
+@lean
+def _has_returned(model: Record, rows: Floats, track: Record, part: Record) -> bool:
+    """Whether a part is a resting track's signal, in about its old place and shape."""
+    late = part["first"] - track["seen"] - 1 > longest_gap(model, track)
+    if (track["state"] == ON and not track["doubt"]) or (late and track["state"] == OFF):
+        return False
+    if not track["power"] / _RETURN_RATIO < part["power"] < _RETURN_RATIO * track["best_power"]:
+        return False
+    if core_bins(part) > 2 * LINE_REACH and core_bins(track) > 2 * LINE_REACH:
+        shared = (
+            min(track["core_high"], part["core_high"])
+            - max(track["core_low"], part["core_low"])
+            + 1
+        )
+        if shared < _MISSING_SHARE * min(core_bins(part), core_bins(track)):
+            return False
+    else:
+        steady = not track["moves"] and track["seen"] - track["born"] > _STANDING
+        steady = steady and track["best_score"] >= PLAIN_SCORE
+        miss = _gap(track["core_low"], track["core_high"], part["peak"], part["peak"])
+        for i in range(
+            min(part["peak"], track["peak"]),
+            max(part["peak"], track["peak"]) if miss < 3 * _HOP_BINS else 0,
+        ):
+            if (
+                rows[memory.BASELINE, i] > -PRESENT_ABOVE
+            ):  # it may have drifted through ignored bins
+                miss, steady = miss - 1, False
+        inside = part["core_low"] <= track["peak"] <= part["core_high"]
+        if miss >= (1 if steady else _HOP_BINS) and not inside:
+            return False
+    ratio = (core_bins(part) + LINE_REACH) / (core_bins(track) + LINE_REACH)
+    weaker = part["power"] < track["power"] * _SAME_POWER
+    return bool(ratio < _ALIKE and (ratio > 1 / _ALIKE or weaker))
+
+
+@lean
+def _has_leapt(model: Record, profile: Floats, track: Record, part: Record) -> bool:
+    """Whether a part holds just the power that a sweeping or keyed track is missing."""
+    age, now = model["tick"] - track["born"], max(track["power_now"], 0.0)
+    if (
+        part["span"] > 1
+        or track["seen"] < model["tick"] - 1
+        or track["state"] == memory.HIDDEN
+        or not age
+    ):
+        return False
+    if not (track["sweeps"] or age == 1 or (track["state"] == ON and age <= 2 * _YOUNG)):
+        return False
+    widths = core_bins(part) / core_bins(track)
+    if not track["sweeps"] and (
+        is_tone(profile, part) or not 1 / _SAME_POWER < widths < _SAME_POWER
+    ):
+        return False
+    gap = _gap(track["core_low"], track["core_high"], part["core_low"], part["core_high"])
+    whole = (now + part["power"]) / track["power"]
+    if track["sweeps"] and gap <= _TOUCH_BINS + _TOUCH_SHARE * core_bins(track):
+        return bool(part["power"] < _SAME_POWER * track["power"])
+    leap = max(_LEAP * core_bins(part), core_bins(track))
+    if now < _MISSING_SHARE**2 * track["power"] and _MISSING_SHARE < whole < 1 / _MISSING_SHARE:
+        leap = max(leap, _FAR_LEAP)
+    return bool(
+        gap <= (leap if track["sweeps"] else _FIRST_LEAP * max(core_bins(track), core_bins(part)))
+        and now < _MISSING_SHARE * track["power"]
+        and 1 / _SAME_POWER < whole < _SAME_POWER
+    )
+
+
+@lean
+def falls_away(profile: Floats, part: Record, low: int, high: int) -> bool:
+    """Whether a part is strongest on the side of some bins, as their skirt would be."""
+    start, stop = part["low"], part["high"]
+    if start < low and high < stop:
+        reach = max(low - start, stop - high) // 2
+        near_low, near_high = max(start, low - reach), min(stop, high + reach)
+    elif start + stop < low + high:
+        near_low, near_high = (start + stop + 1) // 2, stop
+    else:
+        near_low, near_high = start, (start + stop) // 2
+    near = total(profile, near_low, near_high)
+    far, cells = total(profile, start, stop) - near, near_high - near_low + 1
+    far_cells = max(stop - start + 1 - cells, 1)
+    return bool(near / cells - 1 > _SKIRT_FALL * (far / far_cells - 1))
+
+
+@lean
+def _is_skirt(model: Record, profile: Floats, track: Record, part: Record) -> bool:
+    width = track["high"] - track["low"] + 1
+    gap = _gap(track["low"], track["high"], part["low"], part["high"])
+    if gap > _TOUCH_BINS + _TOUCH_SHARE * width or part["first"] > track["seen"] + 1:
+        return False
+    if part["power"] > SKIRT_SHARE * max(track["power"], track["power_now"]):
+        return False
+    narrow = part["high"] - part["low"] < 2 * width
+    return bool(narrow or falls_away(profile, part, track["low"], track["high"]))
+
+
+@lean
+def _is_click(profile: Floats, track: Record, part: Record) -> bool:
+    """Whether a part, in a region that touches a track, is what that can spill in one frame."""
+    if not is_claiming(track) or part["span"] > 1 or is_line(profile, part):
+        return False
+    weak = part["power"] < SKIRT_SHARE * track["power"]
+    return bool(weak and part["level"] < click_at(track, track["power"], part["peak"]))
+
+
+@lean
+def _extend(model: Record, rows: Floats, tracks: Records, index: int, part: Record) -> None:
+    """Widen a track's reach by a part, and look soon whether that was right."""
+    track, tick = tracks[index], model["tick"]
+    track["low"], track["high"] = min(track["low"], part["low"]), max(track["high"], part["high"])
+    if tick - track["changed"] > 2 * _YOUNG:
+        track["changed"] = part["first"]
+    paint(rows, tracks, index)
+
+
+@lean
+def _resume(model: Record, rows: Floats, tracks: Records, index: int, part: Record) -> None:
+    """Let a part be a track's signal in this frame."""
+    track, tick = tracks[index], model["tick"]
+    track["moves"] |= not track["core_low"] <= part["peak"] <= track["core_high"]
+    if track["state"] == memory.HIDDEN or (part["span"] > 1 and not track["sweeps"]):
+        take_shape(model, rows, track, part)
+    track["core_low"] = min(track["core_low"], part["core_low"])
+    track["core_high"] = max(track["core_high"], part["core_high"])
+    track["state"], track["doubt"], track["next_fit"] = ON, 0.0, min(track["next_fit"], tick + 1)
+    track["seen"], track["span"] = max(track["seen"], part["last"]), part["span"]
+    track["amplitude"] = max(track["amplitude"], part["amplitude"])
+    track["power_now"] = max(track["power_now"], 0.0) + part["power"]
+    _extend(model, rows, tracks, index, part)
+
+
+@lean
+def _is_piece(track: Record, other: Record, part: Record, margin: int) -> bool:
+    """Whether another track was only a hint, or a first piece, of what a part now shows whole."""
+    if not other["sure"]:
+        overlaps = _gap(part["low"], part["high"], other["core_low"], other["core_high"]) < 0
+        near = other["state"] == OFF and abs(other["peak"] - part["peak"]) <= _HOP_BINS
+        return bool(overlaps or near)
+    if track["sweeps"]:
+        brief = other["born"] >= track["born"] or other["seen"] - other["born"] < _STANDING
+        inside = track["low"] - margin <= other["peak"] <= track["high"] + margin
+        return bool(inside and brief and other["power"] < _SAME_POWER * track["power"])
+    inside = part["low"] - margin <= other["peak"] <= part["high"] + margin
+    if not inside or other["born"] < part["first"] - _YOUNG:
+        return False
+    if part["span"] > 1:
+        return bool(other["level"] < _PIECE_LEVEL * part["level"])
+    enclosed = part["low"] < other["low"] and other["high"] < part["high"]
+    weak = other["power"] < SKIRT_SHARE * part["power"]
+    return bool(weak or part["engulfs"] or (enclosed and core_bins(other) > 2 * LINE_REACH))
+
+
+@lean
+def _is_leap_of(track: Record, other: Record) -> bool:
+    gap = _gap(track["core_low"], track["core_high"], other["core_low"], other["core_high"])
+    brief = other["seen"] - other["born"] < _YOUNG and other["seen"] < track["born"]
+    alike = 1 / _SAME_POWER < other["power"] / track["power"] < _SAME_POWER
+    near = (
+        gap <= 2 * _FIRST_LEAP * max(core_bins(track), core_bins(other))
+        and core_bins(other) > LINE_REACH
+    )
+    return bool(
+        other["state"] == OFF
+        and brief
+        and alike
+        and near
+        and track["born"] - other["seen"] <= 2 * _YOUNG
+    )
+
+
+@lean
+def _notice_sweep(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
+    """Make one sweeping signal of a new track and like ones that flashed up beside it in turn."""
+    track, flashes = tracks[index], 0
+    for other in range(model["tracks"]):
+        flashes += (
+            _is_leap_of(track, tracks[other]) and tracks[other]["seen"] == tracks[other]["born"]
+        )
+    if flashes < 2:
+        return
+    born, low, high = track["born"], track["core_low"], track["core_high"]
+    for piece in range(model["tracks"]):
+        other, track["born"] = tracks[piece], model["tick"]
+        if _is_leap_of(track, other):
+            born, low, high = (
+                min(born, other["born"]),
+                min(low, other["core_low"]),
+                max(high, other["core_high"]),
+            )
+            absorb(model, rows, tracks, index, piece, notes)
+    track["born"], track["core_low"], track["core_high"], track["sweeps"] = born, low, high, True
+    track["low"], track["high"] = min(track["low"], low), max(track["high"], high)
+    paint(rows, tracks, index)
+
+
+@lean
+def adopt(
+    model: Record,
+    rows: Floats,
+    tracks: Records,
+    part: Record,
+    region: tuple[int, int, int],
+    notes: Records,
+) -> int:
+    """Give a part to a track, old or new, and return its index. The profile row shows the part.
+
+    `region` is the first and last bin of what was found, and the number of tracks before that.
+    Later tracks are the region's other parts, which were told apart from this one already.
+    """
+    profile, bins, peak = rows[PROFILE], model["bins"], part["peak"]
+    reach = max(_LEAP * core_bins(part), part["high"] - part["low"], _FAR_LEAP)
+    low, high = max(part["low"] - reach, 0) - 1, min(part["high"] + reach + 1, bins)
+    left = neighbour(rows, tracks, peak, low, NOBODY)
+    right = neighbour(rows, tracks, peak, high, left)
+    left, right = left if left < region[2] else NOBODY, right if right < region[2] else NOBODY
+    both = min(left, right) >= 0
+    if both and tracks[right]["core_low"] - peak < peak - tracks[left]["core_high"]:
+        left, right = right, left
+    index = NOBODY
+    for candidate in range(region[2] if part["engulfs"] else 0):  # nothing else is of its size
+        track = tracks[candidate]
+        recent = model["tick"] - track["seen"] - 1 <= longest_gap(model, track)
+        if track["engulfs"] and track["state"] != DEAD and recent:
+            index = candidate
+    for candidate in (left, right):
+        if index < 0 <= candidate and _has_returned(model, rows, tracks[candidate], part):
+            index = candidate
+    for candidate in (left, right):
+        if index < 0 <= candidate and _has_leapt(model, profile, tracks[candidate], part):
+            index, tracks[candidate]["sweeps"] = candidate, True
+    if index >= 0:
+        _resume(model, rows, tracks, index, part)
+    else:
+        for candidate in (left, right):
+            if candidate >= 0 and _is_skirt(model, profile, tracks[candidate], part):
+                _extend(model, rows, tracks, candidate, part)
+                return int(candidate)
+        for edge in (region[0] - 1, region[1] + 1):
+            host = int(rows[OWNER, edge]) if 0 <= edge < bins else NOBODY
+            if host >= 0 and _is_click(profile, tracks[host], part):
+                _extend(model, rows, tracks, host, part)
+                return host
+        index = found(model, rows, tracks, part)
+        if index >= 0 and part["span"] == 1 and part["sure"] and not is_tone(profile, part):
+            _notice_sweep(model, rows, tracks, index, notes)
+    if index >= 0:
+        tracks[index]["engulfs"] |= part["engulfs"]
+        margin = LINE_REACH if model["integrate"] else 0
+        for piece in range(region[2]):
+            other = tracks[piece]
+            if (
+                piece != index
+                and other["state"] != DEAD
+                and _is_piece(tracks[index], other, part, margin)
+            ):
+                absorb(model, rows, tracks, index, piece, notes)
+    return int(index)

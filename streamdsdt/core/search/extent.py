@@ -1,0 +1,115 @@
+"""Where a signal begins and ends in frequency: the run with the best sum over a dividing level.
+
+The level lies halfway between noise and signal, which is the likeliest edge of a faint one. For a
+strong one it stays near the noise, so that the skirts are included.
+"""
+
+import math
+
+import numpy as np
+
+from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import Floats, Record
+from streamdsdt.core.noise.law import score_of_mean
+from streamdsdt.core.noise.sums import variance_of
+from streamdsdt.core.search.history import total
+
+_WIDE = 32  # bins over which a window's correlation has died out
+_GIVE_UP = 10.0  # the log-likelihood against the signal at which a walk stops
+_GAP_BINS = 2.5  # that a walk crosses however clean they are,
+_GAP_SHARE = 0.06  # and the same as a share of the signal's width: the notch in OFDM
+_CLIP = 3.0  # one bin counts for this many dividing levels or spreads at most
+_CORE_SHARE = 0.03  # of the top, under which bins are skirt
+_CORE_SPREADS = 2.0
+
+
+@lean
+def _walk(values: Floats, edge: int, end: int, between: float, cap: float, patience: float) -> int:
+    """Go from `edge` towards `end`, which is exclusive; return the last bin of the best run."""
+    step, start, lead = 1 if end > edge else -1, edge, 0.0
+    for i in range(edge + step, end, step):
+        lead += min(values[i] - 1, cap) - between
+        if lead > 0:
+            edge, lead = i, 0.0
+        elif -lead > patience + _GAP_SHARE * between * abs(edge - start):
+            break
+    return edge
+
+
+@lean
+def best_run(values: Floats, low: int, high: int, between: float, cap: float) -> tuple[int, int]:
+    """The run within some bins whose excess over `between` has the largest sum."""
+    best, run, start, found = -np.inf, 0.0, low, (low, low)
+    for i in range(low, high + 1):
+        if run <= 0:
+            run, start = 0.0, i
+        run += min(values[i] - 1, cap) - between
+        if run > best:
+            best, found = run, (start, i)
+    return found
+
+
+@lean
+def widen(
+    model: Record, values: Floats, low: int, high: int, excess: float, ticks: int
+) -> tuple[int, int]:
+    """All the raised bins around some, in a mean of `ticks` where they show `excess`."""
+    spread = math.sqrt(variance_of(model, 1, ticks))
+    between = max(min(excess / 2, spread), model["least_contrast"] / 2)
+    variance = _WIDE * variance_of(model, _WIDE, ticks)
+    patience = max(_GIVE_UP * variance / (2 * between), _GAP_BINS * between)
+    cap = between + _CLIP * max(between, spread)
+    patience += _GAP_SHARE * between * (high - low)
+    high = _walk(values, high, model["bins"], between, cap, patience)
+    return _walk(values, low, -1, between, cap, patience), high
+
+
+@lean
+def trim(
+    model: Record, values: Floats, low: int, high: int, excess: float, ticks: int
+) -> tuple[int, int]:
+    """The part of some bins that is raised, in a mean of `ticks` that shows `excess`."""
+    spread = math.sqrt(variance_of(model, 1, ticks))
+    between = max(min(excess / 2, spread), model["least_contrast"] / 2)
+    return best_run(values, low, high, between, between + _CLIP * max(between, spread))
+
+
+@lean
+def score_band(model: Record, values: Floats, low: int, high: int, ticks: int) -> float:
+    """How far some bins of a mean stand over the noise; 0 without the least contrast."""
+    mean = total(values, low, high) / (high - low + 1)
+    if mean - 1 < model["least_contrast"]:
+        return 0.0
+    return score_of_mean(mean, variance_of(model, high - low + 1, ticks))
+
+
+@lean
+def grow(model: Record, values: Floats, low: int, high: int, ticks: int) -> tuple[int, int]:
+    """The raised region around a tile. A faint one is tried at ever lower contrast."""
+    excess = total(values, low, high) / (high - low + 1) - 1
+    faint = excess < _CLIP * math.sqrt(variance_of(model, 1, ticks)) or high > low
+    best, found = -1.0, (low, high)
+    excess = min(excess, 2 * math.sqrt(variance_of(model, 1, ticks)))
+    for _ in range(int(_CLIP) if faint else 1):
+        low, high = widen(model, values, low, high, excess, ticks)
+        start, stop = trim(model, values, low, high, excess, ticks)
+        score = score_band(model, values, start, stop, ticks)
+        if score > best and (best < 0 or score > model["tile_score"]):
+            best, found = score, (start, stop)
+        excess /= 2
+    return found
+
+
+@lean
+def find_core(
+    model: Record, profile: Floats, low: int, high: int, ticks: int
+) -> tuple[int, int, int]:
+    """The bins that hold the bulk of a signal, and the highest of them."""
+    peak = low
+    for i in range(low, high + 1):
+        peak = i if profile[i] > profile[peak] else peak
+    spread = math.sqrt(variance_of(model, 1, ticks))
+    excess = total(profile, low, high) / (high - low + 1) - 1
+    between = max(min(excess / 2, _CORE_SPREADS * spread), _CORE_SHARE * (profile[peak] - 1))
+    start, stop = best_run(profile, low, high, between, np.inf)
+    return start, stop, min(max(peak, start), stop)

@@ -1,0 +1,125 @@
+"""The recent past of every bin: single ticks at first, then ever longer sums of them.
+
+It answers what a band looked like since some tick, and when it rose and fell.
+"""
+
+import math
+
+import numpy as np
+
+from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import HISTORY, HISTORY_ROWS, Floats, Record
+from streamdsdt.core.noise.sums import variance_of
+
+# Each ring's ticks to a row, number of rows, and first row.
+_SPANS, _SLOTS, _FIRST = (1, 4, 16, 64), (16, 8, 8, 4), (0, 16, 24, 32)
+_RINGS = len(_SPANS)
+_MERGED = 4  # rows of one ring to a row of the next
+DEPTH = _SPANS[-1] * _SLOTS[-1]
+assert sum(_SLOTS) == HISTORY_ROWS
+
+_PRESENT_SCORE = 3.5  # a strong signal was there if it stood this far over the noise,
+_PRESENT_SHARE = 0.03  # and had this much of its power
+_CLIP_SCORE = 4.0  # one slice counts for no more, so that a spike dates nothing
+
+
+@lean
+def row_at(tick: int) -> int:
+    """The row that holds one of the latest ticks."""
+    return HISTORY + tick % _SLOTS[0]
+
+
+@lean
+def remember(rows: Floats, bins: int, tick: int) -> None:
+    """Sum up the longer rows that this tick completes."""
+    for ring in range(1, _RINGS):
+        if (tick + 1) % _SPANS[ring]:
+            return
+        block = tick // _SPANS[ring]
+        out = rows[HISTORY + _FIRST[ring] + block % _SLOTS[ring]]
+        first = HISTORY + _FIRST[ring - 1] + block * _MERGED % _SLOTS[ring - 1]
+        a, b, c, d = rows[first], rows[first + 1], rows[first + 2], rows[first + _MERGED - 1]
+        for i in range(bins):
+            out[i] = a[i] + b[i] + c[i] + d[i]
+
+
+@lean
+def _slice_before(end: int, tick: int) -> tuple[int, int]:
+    """The finest row that ends before the tick `end` and leads on to older ones, and its ticks."""
+    for ring in range(_RINGS):
+        span = _SPANS[ring]
+        oldest = ((tick + 1) // span - _SLOTS[ring]) * span
+        onward = _SPANS[min(ring + 1, _RINGS - 1)]
+        if end % span == 0 and end > 0 and (end - 1) // onward * onward >= oldest:
+            return HISTORY + _FIRST[ring] + (end // span - 1) % _SLOTS[ring], span
+    return 0, 0
+
+
+@lean
+def average(rows: Floats, low: int, high: int, first: int, last: int, tick: int, out: int) -> int:
+    """Write the mean from about tick `first` to `last` into the row `out`; return its ticks."""
+    mean, end, ticks = rows[out, low : high + 1], tick + 1, 0
+    for i in range(mean.size):
+        mean[i] = 0
+    while end > first or not ticks:
+        row, span = _slice_before(end, tick)
+        if not span or (ticks and end - span // 2 < first):
+            break
+        end -= span
+        if end <= last:
+            ticks += span
+            past = rows[row, low : high + 1]
+            for i in range(mean.size):
+                mean[i] += past[i]
+    scale = np.float32(1 / max(ticks, 1))
+    for i in range(mean.size):
+        mean[i] *= scale
+    return ticks
+
+
+@lean
+def total(values: Floats, low: int, high: int) -> float:
+    """The sum from one bin to another."""
+    part, result = values[low : high + 1], np.float32(0)
+    for i in range(part.size):
+        result += part[i]
+    return float(result)
+
+
+@lean
+def date(
+    model: Record, rows: Floats, low: int, high: int, excess: float, earliest: int
+) -> tuple[int, int, float]:
+    """The ticks in which a band was most like `excess` over the noise, and its excess in them."""
+    tick, width = model["tick"], high - low + 1
+    error = math.sqrt(variance_of(model, width, 1))
+    between = min(excess / 2, max(_PRESENT_SCORE * error, _PRESENT_SHARE * excess))
+    first = last = run_last = tick
+    best, best_sum, run, run_sum, end = -np.inf, 0.0, 0.0, 0.0, tick + 1
+    while end > earliest or end > tick:
+        row, span = _slice_before(end, tick)
+        if not span or (end <= tick and end - span // 2 < earliest):
+            break
+        mean = total(rows[row], low, high) / (width * span) - 1
+        mean = min(mean, max(2 * between, _CLIP_SCORE * error / math.sqrt(span) + between))
+        if run <= 0:
+            run, run_sum, run_last = 0.0, 0.0, end - 1
+        end -= span
+        run, run_sum = run + span * (mean - between), run_sum + span * mean
+        if run > best:
+            best, best_sum, first, last = run, run_sum, end, run_last
+    return max(first, min(earliest, last)), last, best_sum / (last - first + 1)
+
+
+@lean
+def forget(rows: Floats, low: int, high: int, first: int, last: int, tick: int) -> None:
+    """Put the noise's mean in place of a signal that is over, so that it dates no other."""
+    for ring in range(_RINGS):
+        span = _SPANS[ring]
+        newest = (tick + 1) // span - 1
+        for block in range(
+            max(first // span, newest - _SLOTS[ring] + 1), min(last // span, newest) + 1
+        ):
+            past = rows[HISTORY + _FIRST[ring] + block % _SLOTS[ring], low : high + 1]
+            for i in range(past.size):
+                past[i] = span

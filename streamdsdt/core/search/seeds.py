@@ -1,0 +1,211 @@
+"""From a cell or a tile that stands out to the parts of the spectrum that it belongs to.
+
+The search goes from high contrast to low: cells, then ever wider and longer tiles. What is sure
+is claimed at once, so that no larger tile finds it again.
+"""
+
+import numpy as np
+
+from streamdsdt.core import memory
+from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import (
+    DURATIONS,
+    FINE,
+    NOBODY,
+    OFF,
+    OWNER,
+    PRESENT_ABOVE,
+    PROFILE,
+    STATISTIC,
+    UNCLAIMED,
+    WIDTHS,
+    Floats,
+    Record,
+    Records,
+)
+from streamdsdt.core.noise.law import amplitude_of_height, score_of_mean
+from streamdsdt.core.noise.sums import sample_tiles, variance_of
+from streamdsdt.core.search import tiles
+from streamdsdt.core.search.adoption import adopt
+from streamdsdt.core.search.extent import grow, score_band, trim
+from streamdsdt.core.search.history import date, total
+from streamdsdt.core.search.ignored import spills_from_ignored
+from streamdsdt.core.search.kinship import describe, divide, is_line
+from streamdsdt.core.search.review import take_profile
+
+_DATED_TILES = 4  # the start of a signal is sought this many tiles back
+_DATING_GAIN = 1.25  # the most that fitting its start adds to a score; more would be a spike
+_SURE_CONTRAST = 1.4  # times the least, which the floor's own errors just reach at times
+_STILL_ON = 8.0  # the log-likelihood against a signal since it was last seen, under which it is on
+_SAMPLED_TICKS = 4  # once settled, short tiles are learned from in one tick of these
+_YOUNG_TICKS = 512
+
+
+@lean
+def strongest_cell(model: Record, rows: Floats, low: int, high: int) -> tuple[int, float]:
+    """The highest of some cells in this frame, and its amplitude."""
+    heights = rows[memory.SHARPENED if model["uneven"] else memory.RESIDUAL]
+    peak = low
+    for i in range(low, high + 1):
+        peak = i if heights[i] > heights[peak] else peak
+    height, linear = heights[peak] - model["level"], model["scale"] == STATISTIC
+    return peak, amplitude_of_height(height, model["spread"], linear)
+
+
+@lean
+def _weigh(model: Record, rows: Floats, part: Record, ticks: int, dated: float) -> None:
+    """Put a part's evidence, from its best cell or from its sum, as the amplitude of one cell."""
+    usual, linear = model["spread"], model["scale"] == STATISTIC
+    amplitude = strongest_cell(model, rows, part["core_low"], part["core_high"])[1]
+    sure = amplitude_of_height(model["sure_height"], usual, linear)
+    part["sure"] = amplitude > max(sure, model["floor"]) * (1 + model["doubt"]) / model["cooling"]
+    part["amplitude"], part["span"] = amplitude, 1
+    if part["level"] < model["rise_contrast"]:
+        part["sure"], part["amplitude"] = False, 0.0
+    elif model["integrate"]:
+        sums = rows[memory.HITS if ticks > 1 else UNCLAIMED]
+        score = max(
+            score_band(model, sums, part["core_low"], part["core_high"], ticks),
+            score_band(model, sums, part["low"], part["high"], ticks),
+        )
+        score = min(max(score, dated), _DATING_GAIN * score) / (1 + model["doubt"])
+        part["sure"] |= (
+            score >= model["sure_score"]
+            and part["level"] > _SURE_CONTRAST * model["least_contrast"]
+        )
+        summed = model["floor"] * score / model["tile_score"]
+        if summed > amplitude:
+            part["amplitude"] = summed
+            if ticks > 1 and amplitude < model["floor"]:
+                part["span"] = max(model["tick"] - part["first"] + 1, 2)
+
+
+@lean
+def follow_seed(
+    model: Record,
+    rows: Floats,
+    frame: Floats,
+    seed: tuple[int, int, int],
+    tracks: Records,
+    hills: Records,
+    notes: Records,
+) -> int:
+    """Grow a seed (first bin, last bin, j) and hand its parts to tracks; return its last bin."""
+    tick, j = model["tick"], seed[2]
+    ticks, first, last, dated = 1 << j, tick, tick, 0.0
+    low, high, means = seed[0], seed[1], rows[memory.HITS if j else UNCLAIMED]
+    engulfing = high - low + 1 == model["bins"]
+    if not engulfing and (model["integrate"] or model["scale"] != STATISTIC):
+        low, high = grow(model, means, low, high, ticks)
+    if j:
+        width = high - low + 1
+        earliest = max(tick - _DATED_TILES * ticks, model["known_since"])
+        for index in range(model["tracks"]):
+            other = tracks[index]
+            if (
+                other["sure"]
+                and other["state"] == OFF
+                and other["low"] <= (low + high) // 2 <= other["high"]
+            ):
+                earliest = max(earliest, other["seen"] + 1)
+        excess = max(total(means, low, high) / width - 1, model["least_contrast"])
+        first, last, excess = date(model, rows, low, high, excess, earliest)
+        if excess >= model["least_contrast"]:
+            dated = score_of_mean(1 + excess, variance_of(model, width, last - first + 1))
+        if (tick - last) * excess**2 / variance_of(model, width, 1) < 2 * _STILL_ON:
+            last = tick
+    shown = take_profile(model, rows, tracks, (low, high), (first, last), (NOBODY, NOBODY))
+    hills[-1]["sweeps"], hills[-1]["engulfs"] = False, engulfing
+    hills[-1]["keyed"] = False
+    count = divide(model, rows, (low, high), shown, first if first else -1, hills)
+    known = model["tracks"]
+    for k in range(count):
+        part = hills[k]
+        part["last"] = min(part["last"], last)
+        if count > 1 and not engulfing:
+            part["low"], part["high"] = trim(
+                model, rows[PROFILE], part["low"], part["high"], part["level"], shown
+            )
+            describe(model, rows[PROFILE], part, shown)
+        _weigh(model, rows, part, ticks, dated if count == 1 else 0.0)
+        if part["amplitude"] < model["floor"] or (
+            rows[memory.RESIDUAL, part["peak"]] < PRESENT_ABOVE and part["low"] == part["high"]
+        ):
+            continue
+        if spills_from_ignored(model, rows, frame, part):
+            tiles.claim(rows, part["low"], part["high"], j)
+            for i in range(part["low"], part["high"] + 1):
+                rows[memory.RESIDUAL, i] = rows[memory.SHARPENED, i] = memory.MISSING
+            continue
+        part["engulfs"] = engulfing and not is_line(rows[PROFILE], part)
+        index = adopt(model, rows, tracks, part, (low, high, known), notes)
+        if index >= 0 and tracks[index]["sure"]:
+            tiles.claim(rows, part["low"], part["high"], j)
+            for i in range(part["low"], part["high"] + 1 if j else 0):
+                means[i] = 1
+    return max(high, seed[1])
+
+
+@lean
+def _is_taken(model: Record, rows: Floats, tracks: Records, low: int, high: int) -> bool:
+    """Whether some bins lie within what was already found in this frame."""
+    index = int(rows[OWNER, low])
+    if index < 0:
+        return False
+    track = tracks[index]
+    return bool(track["state"] == memory.ON and track["low"] <= low and high <= track["high"])
+
+
+@lean
+def search_tiles(
+    model: Record, rows: Floats, frame: Floats, tracks: Records, hills: Records, notes: Records
+) -> None:
+    """Look at every tile that this tick completes, and learn from them."""
+    bins, tick, sums = model["bins"], model["tick"], rows[UNCLAIMED]
+    cells, top = np.int32(0), 0.0
+    for k in range(bins):
+        cells = np.int32(cells + np.int32(sums[k] != 1))
+    free = cells / bins
+    for j in range(DURATIONS):
+        if j:
+            if (tick + 1) % (1 << (j - 1)):
+                break
+            for k in range(bins if j == 1 and model["rise_contrast"] else 0):
+                sums[k] = 1
+            top = tiles.lengthen(model, rows, j - 1)
+            before, model["free_share"][j - 1] = model["free_share"][j - 1], free
+            free = (free + before) / 2
+            if tick + 1 < 1 << j:
+                break
+        learning = tick < _YOUNG_TICKS or (tick + 1) % _SAMPLED_TICKS == 0
+        fine, scaled = sums[:bins], False
+        for i in range(WIDTHS):
+            # Tiles of two bins and up are pairs of the level under them.
+            coarse = fine
+            if i:
+                if fine.size < 2 * 2:
+                    break
+                coarse = rows[FINE if i % 2 else memory.WIDE, : fine.size // 2]
+                top = tiles.pair_up(fine, coarse)
+            limit, stride = model["limit"][i, j], 1 << max(i - 1, 0)
+            if top > limit:
+                if j and not scaled:
+                    scaled = True
+                    for k in range(bins):
+                        rows[memory.HITS, k] = sums[k] * np.float32(1 / (1 << j))
+                done = -1
+                for k in range(fine.size - (i > 0)):
+                    if (fine[k] + fine[k + 1] if i else fine[k]) > limit and k * stride > done:
+                        low, high = k * stride, k * stride + (1 << i) - 1
+                        if total(sums, low, high) > limit and not _is_taken(
+                            model, rows, tracks, low, high
+                        ):
+                            done = follow_seed(
+                                model, rows, frame, (low, high, j), tracks, hills, notes
+                            )
+            if learning and not model["swamped"]:
+                sample_tiles(model, coarse, i, j, free)
+            fine = coarse
+        if not j and learning:
+            model["unclaimed_sum"] += total(sums, 0, bins - 1) - bins
+            model["unclaimed_cells"] += free * bins

@@ -1,0 +1,358 @@
+"""What is done for every track in every frame: before the search, after it, and once decided."""
+
+import math
+
+import numpy as np
+
+from streamdsdt.core import memory
+from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import (
+    DEAD,
+    HIDDEN,
+    NOBODY,
+    OFF,
+    ON,
+    OWNER,
+    START,
+    STATISTIC,
+    Floats,
+    Record,
+    Records,
+)
+from streamdsdt.core.noise.decibels import to_decibels
+from streamdsdt.core.noise.law import DB_PER_NEPER, mean_power_height
+from streamdsdt.core.noise.tail import SURE_RATE
+from streamdsdt.core.search import accounts, review
+from streamdsdt.core.search.history import DEPTH, forget, row_at
+from streamdsdt.core.search.kinship import LINE_REACH
+from streamdsdt.core.search.seeds import strongest_cell
+from streamdsdt.core.search.tracks import (
+    UNSURE_GAP,
+    absorb,
+    core_bins,
+    expected_score,
+    is_claiming,
+    longest_gap,
+    neighbour,
+    paint,
+    test_presence,
+)
+
+_LINGER = 8  # ticks for which an ended track can still turn out to be a piece of another
+_FOUND_SCORE = 12.0  # a faint one lingers on until its return could have scored this
+_ANNOUNCE_TICKS = 2  # after which a signal's pieces have come together
+_UNPROVEN_TICKS = 16  # for which a faint signal from the start may yet be the floor's own shape
+_RECOUNT_AGES = (4, 16)  # at which the first clicks no longer set the account's cells
+_SKIRT_JUMP = 0.05  # of a track's power; more than this appearing in its skirt is looked into
+_LIFTED = 1.3  # times the noise, over which the whole band is still raised
+_SLIDE_BINS, _SLIDE_CORE = 10, 24
+_EDGE = 2.0  # times the noise, under which a skirt is left out of a component
+_BURST_TICKS = 8  # up to which two lobes that start and stop together are one burst
+_BRIEF = 2  # times shorter than its host
+_LOBE_RATIO, _LOBE_CORES = 4.0, 16
+
+
+@lean
+def test_tracks(model: Record, rows: Floats, tracks: Records) -> None:
+    """Decide which sure tracks are still on, and claim their bins in this frame."""
+    owner, unclaimed = rows[OWNER], rows[memory.UNCLAIMED]
+    for i in range(model["bins"]):
+        owner[i] = NOBODY
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        track["state"] = track["state"] if track["sure"] else OFF
+        track["amplitude"] = track["power_now"] = 0.0
+        paint(rows, tracks, index)
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        if track["state"] == ON:
+            test_presence(model, rows, tracks, index)
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        if track["state"] == OFF and is_claiming(tracks[int(max(owner[track["peak"]], 0))]):
+            track["clear_since"] = model["tick"] + 1
+        if track["state"] == HIDDEN and owner[track["peak"]] != index:
+            track["clear_since"] = model["tick"] + 1
+            cover = tracks[int(owner[track["peak"]])]
+            if (
+                is_claiming(cover)
+                and core_bins(cover) < 2 * core_bins(track) + LINE_REACH
+                and not cover["engulfs"]
+            ):
+                track["state"] = OFF  # a signal of its own shape has taken its place
+            elif not is_claiming(cover):
+                track["state"], track["seen"] = ON, model["tick"] - 1
+                paint(rows, tracks, index)
+                test_presence(model, rows, tracks, index)
+        if (
+            track["state"] == HIDDEN
+            or not track["sure"]
+            or (track["state"] == OFF and model["integrate"])
+        ):
+            continue
+        peak, amplitude = strongest_cell(model, rows, track["core_low"], track["core_high"])
+        if not model["integrate"]:
+            track["state"] = ON if amplitude > model["floor"] else OFF
+            track["amplitude"], track["doubt"] = 0.0, 0.0
+            track["seen"] = model["tick"] if track["state"] == ON else track["seen"]
+        if track["state"] == ON and amplitude > model["floor"]:
+            track["amplitude"], track["span"] = max(track["amplitude"], amplitude), 1
+        low, high = track["low"] - 1, track["high"] + 1
+        outer = int(owner[low]) if low >= 0 else int(owner[min(high, model["bins"] - 1)])
+        covered = outer >= 0 and outer != index and is_claiming(tracks[outer])
+        track["moves"] |= (
+            track["state"] == ON
+            and amplitude > 2 * model["floor"]
+            and abs(peak - track["peak"]) > 1
+        )
+        track["covered"] = (
+            covered
+            and tracks[outer]["low"] <= track["low"] <= track["high"] <= tracks[outer]["high"]
+        )
+        if track["covered"]:
+            track["clear_since"] = model["tick"] + 1
+        if track["state"] == ON:
+            claimed = unclaimed[track["low"] : high]
+            for i in range(claimed.size):
+                claimed[i] = 1
+
+
+@lean
+def review_tracks(
+    model: Record, rows: Floats, tracks: Records, noise: float, hills: Records, notes: Records
+) -> None:
+    """Refit, split and join the tracks whose turn it is."""
+    tick, grouping = model["tick"], model["integrate"] or model["scale"] != STATISTIC
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        if not (grouping and is_claiming(track)) or track["covered"] or track["doubt"]:
+            continue
+        if track["clear_since"] > tick:
+            continue
+        if track["witnessed"] == 0 and track["top"] < 0:
+            track["witnessed"] = review.was_witnessed(model, rows, track)
+            for i in range(track["low"], track["high"] + 1 if track["witnessed"] else 0):
+                rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
+        track["top"] = max(track["top"], 1 + track["level"])
+        if tick >= track["next_fit"]:
+            review.refit(model, rows, tracks, index, hills)
+        changed, age = tick - track["changed"] + 1, tick - track["born"]
+        due = tick >= track["next_review"]
+        # After its reach has grown, a track is looked at 1, 2, 4... ticks later.
+        fresh = track["changed"] > track["born"] and changed <= review.YOUTH
+        fresh = fresh and changed & (changed - 1) == 0
+        if not (due or fresh):
+            continue
+        if due:
+            review.schedule(model, track)
+            for step in (-1, 1):
+                while review.join(model, rows, tracks, index, step, hills, notes):
+                    pass
+        first = max(track["changed"], track["clear_since"]) if fresh else track["clear_since"]
+        review.split(model, rows, tracks, index, first, hills)
+        if due and not (track["engulfs"] and model["lift"] > _LIFTED):
+            review.narrow_reach(model, rows, tracks, index)
+        if due and track["witnessed"] and not model["referenced"]:  # noqa: SIM102
+            if review.is_change_of_floor(model, rows, track):
+                track["witnessed"], model["swamped"] = False, False
+                for i in range(track["low"], track["high"] + 1):
+                    rows[memory.WEIGHT, i] = rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
+                model["floor_moved"] = model["block_frames"]
+                model["due"] = min(model["due"], model["block_frames"] + review.YOUTH)
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        age = tick - track["opened"]
+        backdated = age > 0 and not track["frames"] + track["unsure_frames"]
+        young = is_claiming(track) and (age == _RECOUNT_AGES[0] or age == _RECOUNT_AGES[1])
+        if track["state"] != DEAD and track["opened"] >= 0 and not track["covered"]:  # noqa: SIM102
+            if track["changed"] < 0 or backdated or (young and not track["sweeps"]):
+                review.recount(model, rows, tracks, index, noise)
+                track["changed"] = max(track["changed"], track["born"])
+
+
+@lean
+def _follow_slide(track: Record, move: int) -> None:
+    """Notice a line that moves steadily one way, as a slow chirp does."""
+    track["stalls"] = 0 if move else track["stalls"] + 1
+    if track["stalls"] > 1 or move * track["slide"] < 0 or core_bins(track) > _SLIDE_CORE:
+        track["slide"] = 0
+    else:
+        track["slide"] += max(min(move, LINE_REACH), -LINE_REACH)
+    track["sweeps"] |= (
+        abs(track["slide"]) >= _SLIDE_BINS
+        and abs(track["shown"]["bin"] + move - track["origin_bin"]) >= _SLIDE_BINS
+    )
+    if not track["slide"]:
+        track["origin_bin"] = track["shown"]["bin"]
+
+
+@lean
+def show(model: Record, rows: Floats, track: Record) -> None:
+    """Describe a track as a component of this frame."""
+    shown, power = track["shown"], rows[row_at(model["tick"])]
+    low, high, peak = track["low"], track["high"], track["peak"]
+    while low < track["core_low"] and power[low] < _EDGE:
+        low += 1
+    while high > track["core_high"] and power[high] < _EDGE:
+        high -= 1
+    linear = model["scale"] == STATISTIC
+    if track["span"] == 1 or rows[memory.RESIDUAL, peak] < memory.PRESENT_ABOVE:
+        peak = strongest_cell(model, rows, track["core_low"], track["core_high"])[0]
+    height = rows[memory.RESIDUAL, peak] - model["level"]
+    if track["span"] > 1:
+        height = (
+            track["level"] / 0.02 if linear else to_decibels(max(track["top"], 1 + track["level"]))
+        )
+    elif not linear:
+        height -= mean_power_height(model["spread"], False)
+    snr_db = DB_PER_NEPER * math.log(max(height, memory.TINY)) if linear else max(height, -300.0)
+    first = model["first_bin"]
+    if shown["frames"] == 1 and track["span"] == 1:
+        _follow_slide(track, first + peak - shown["bin"])
+    shown["bin"], shown["low"], shown["high"] = first + peak, first + low, first + high
+    shown["snr_db"], shown["frames"] = np.rint(100 * snr_db) / 100, track["span"]
+
+
+@lean
+def count_hit(model: Record, rows: Floats, track: Record, noise: float, notes: Records) -> None:
+    """Add a frame in which a track counted to its event, and announce that once it is sure."""
+    tick, shown = model["tick"], track["shown"]
+    if (
+        track["opened"] >= 0
+        and track["hits"]
+        and (
+            model["frames"] - track["last_frame"] - track["unsure_hits"] - 1
+            > longest_gap(model, track)
+            and track["span"] == 1
+        )
+    ):
+        accounts.close_account(model, track, notes)
+    if track["opened"] < 0:
+        accounts.open_account(model, track, tick)
+    if not track["hits"] and model["confirm"] < 0:
+        track["unsure_hits"] = max(tick - track["opened"], track["unsure_hits"])
+    track["unsure_hits"] += 1
+    if not (track["covered"] or model["repeats"]):
+        accounts.add_power(model, rows, track, rows[row_at(tick)], 1, noise)
+    track["snr_db"] = max(track["snr_db"], shown["snr_db"])
+    if track["doubt"]:
+        return
+    hits = track["unsure_hits"]
+    track["hits"] += hits
+    track["lows"] += hits * (shown["low"] - model["first_bin"])
+    track["highs"] += hits * (shown["high"] - model["first_bin"])
+    track["frames"] += track["unsure_frames"]
+    track["last_frame"], track["unsure_hits"], track["unsure_frames"] = model["frames"], 0, 0.0
+    if not (track["sure"] or model["repeats"]):
+        # Noise may strike anywhere once, but seldom again in the same few bins.
+        places = (2 * LINE_REACH + 1) * (UNSURE_GAP + 1) / model["bins"]
+        again = -math.log(min(model["alarm_rate"] * places, 1.0)) * model["novelty"]
+        if track["span"] == 1:
+            track["surprise"] += again if track["surprise"] else -math.log(model["alarm_rate"])
+        track["sure"] = track["surprise"] > -2 * math.log(SURE_RATE) * 2 / 3
+    if model["confirm"] >= 0:
+        ready = track["hits"] >= model["confirm"]
+    else:
+        proven = track["witnessed"] or track["level"] >= 1 or tick >= _UNPROVEN_TICKS
+        ready = track["sure"] and proven and track["hits"] > _ANNOUNCE_TICKS
+    if ready and not track["serial"]:
+        accounts.announce(model, track, START, 0, notes)
+
+
+@lean
+def _pair_lobes(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
+    """Join a short burst to a like one that started and stopped with it, as FSK's lobes do."""
+    track = tracks[index]
+    if track["seen"] - track["born"] >= _BURST_TICKS or core_bins(track) <= LINE_REACH + 1:
+        return
+    for step in (-1, 1):
+        end = min(max(track["peak"] + step * _LOBE_CORES * core_bins(track), -1), model["bins"])
+        piece = neighbour(rows, tracks, track["peak"], end, index)
+        if piece >= 0:
+            other = tracks[piece]
+            together = max(abs(other["born"] - track["born"]), abs(other["seen"] - track["seen"]))
+            ratio, widths = other["power"] / track["power"], core_bins(other) / core_bins(track)
+            if (
+                other["state"] == OFF
+                and together <= 1
+                and core_bins(other) > LINE_REACH + 1
+                and 1 / _LOBE_RATIO < ratio < _LOBE_RATIO
+                and 1 / _LOBE_RATIO < widths * widths < _LOBE_RATIO * 2
+            ):
+                absorb(model, rows, tracks, index, piece, notes)
+                track["core_low"] = min(track["core_low"], other["core_low"])
+                track["core_high"] = max(track["core_high"], other["core_high"])
+
+
+@lean
+def _join_host(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
+    """A brief, lesser track that touched a longer one was a flicker of that one's edge."""
+    track = tracks[index]
+    for step in (-1, 1):
+        edge = track["core_high"] if step > 0 else track["core_low"]
+        end = min(max(edge + step * LINE_REACH, -1), model["bins"])
+        host = neighbour(rows, tracks, track["peak"], end, index)
+        if host >= 0 and track["state"] != DEAD:
+            other = tracks[host]
+            inside = other["born"] <= track["born"] + 1 and track["seen"] <= other["seen"] + 1
+            brief = _BRIEF * (track["seen"] - track["born"] + 1) <= other["seen"] - other["born"]
+            wide = (
+                core_bins(other) > 2 * LINE_REACH or track["power"] < other["power"] / _LOBE_RATIO
+            )
+            if inside and brief and wide and track["power"] < 2 * other["power"]:
+                absorb(model, rows, tracks, host, index, notes)
+
+
+@lean
+def _forget_track(model: Record, rows: Floats, tracks: Records, index: int) -> None:
+    """Take an ended track out of the history, but for bins that a signal held throughout."""
+    track, owner = tracks[index], rows[OWNER]
+    track["forgotten"], start = True, track["low"]
+    for i in range(track["low"], track["high"] + 2):
+        held = i > track["high"]
+        if not held and owner[i] >= 0:
+            other = tracks[int(owner[i])]
+            held = is_claiming(other) and other["clear_since"] <= track["seen"]
+        if held:
+            if i > start:
+                forget(rows, start, i - 1, track["born"], track["seen"] + 1, model["tick"])
+            start = i + 1
+
+
+@lean
+def retire_tracks(model: Record, rows: Floats, tracks: Records, notes: Records) -> None:
+    """End the tracks that have been off for too long, and close the ranks."""
+    tick = model["tick"]
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        if track["state"] == HIDDEN:
+            track["unsure_hits"] += 1
+            if rows[OWNER, track["peak"]] == index:  # nothing has come of what hid it
+                track["state"], track["next_fit"] = ON, tick
+        if track["state"] != OFF:
+            continue
+        gap = tick - track["seen"]
+        if track["sure"] and not track["forgotten"] and gap > longest_gap(model, track):
+            _forget_track(model, rows, tracks, index)
+        linger = _LINGER + min(_FOUND_SCORE**2 / expected_score(model, track) ** 2, DEPTH)
+        if gap <= (linger if track["sure"] else 0) + longest_gap(model, track):
+            continue
+        if track["sure"]:
+            _join_host(model, rows, tracks, index, notes)
+            if track["state"] == DEAD:
+                continue
+            _pair_lobes(model, rows, tracks, index, notes)
+            for i in range(track["low"], track["high"] + 1 if not track["witnessed"] else 0):
+                rows[memory.WEIGHT, i] = rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
+        # What was faint, there from the start and soon gone was the floor, not yet learned.
+        unproven = not track["witnessed"] and track["seen"] < _UNPROVEN_TICKS and track["level"] < 1
+        track["sure"] = track["sure"] and not unproven
+        accounts.close_account(model, track, notes)
+        track["state"] = DEAD
+    index = 0
+    while index < model["tracks"]:
+        if tracks[index]["state"] == DEAD:
+            model["tracks"] -= 1
+            tracks[index] = tracks[model["tracks"]]
+        else:
+            index += 1
