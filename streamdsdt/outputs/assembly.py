@@ -110,9 +110,9 @@ class Outputs(Observer):
             from streamdsdt.web.report import Report
 
             check_uplot()
-            report = Report(_check_target(self._config, output.report), self._config, self.emitters)
+            report = Report(self._config, self.emitters)
             observers.append(report)
-            self._closers.callback(report.write)
+            self._closers.callback(report.write, _check_target(self._config, output.report))
         if output.http:
             from streamdsdt.web.feed import Feed
 

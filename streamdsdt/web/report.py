@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdsdt.config import Config
+from streamdsdt.errors import InputError
 from streamdsdt.events.emitters import Emitters, format_moment
 from streamdsdt.frames import Block
 from streamdsdt.pipeline import Observer
@@ -130,10 +131,10 @@ class _Survey:
 
 
 class Report(Observer):
-    """Gathers while frames pass, and writes one HTML file at the end."""
+    """Gathers while frames pass, and makes one page of HTML at the end."""
 
-    def __init__(self, path: Path, config: Config, emitters: Emitters) -> None:
-        self._path, self._config, self._emitters = path, config, emitters
+    def __init__(self, config: Config, emitters: Emitters) -> None:
+        self._config, self._emitters = config, emitters
         self._surveys: dict[tuple[str, str], _Survey] = {}
         self._frames_not_shown = 0
 
@@ -151,10 +152,16 @@ class Report(Observer):
         else:
             self._frames_not_shown += len(block)
 
-    def write(self) -> None:
+    def write(self, path: Path) -> None:
         """Write the report, if there was a frame."""
+        if self._surveys:
+            with replacing(path) as file:
+                file.write(self.html().encode())
+
+    def html(self, title: str | None = None) -> str:
+        """The report as a page that needs no other file. The title defaults to the input's name."""
         if not self._surveys:
-            return
+            raise InputError("there was no frame, so there is nothing to report")
         config, source = self._config, self._config.source[:1]
         settings = msgspec.to_builtins(config.detector) | msgspec.to_builtins(config.events)
         settings["scale"] = next(iter(self._surveys.values())).canvas.scale
@@ -185,6 +192,5 @@ class Report(Observer):
                 (name, str(value)) for name, value in settings.items() if value not in (None, [])
             ],
         }
-        data["title"] = str(data["title"]).encode(errors="replace").decode()
-        with replacing(self._path) as file:
-            file.write(render("report.js", data).encode())
+        data["title"] = str(title or data["title"]).encode(errors="replace").decode()
+        return render("report.js", data)
