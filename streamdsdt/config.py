@@ -25,6 +25,14 @@ class _Section(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
     pass
 
 
+def _check_ranges(name: str, ranges: list[str]) -> None:
+    for text in ranges:
+        try:
+            parse_range(text)
+        except SettingsError as error:
+            raise SettingsError(f"{name}: {error}") from None
+
+
 class DetectorSettings(_Section):
     """`[detector]`. Ranges are in Hz, or in bins where the input has no frequency axis."""
 
@@ -40,12 +48,8 @@ class DetectorSettings(_Section):
 
     def __post_init__(self) -> None:
         check_false_alarm(self.false_alarm)
-        for name, ranges in (("band", [self.band] if self.band else []), ("ignore", self.ignore)):
-            for text in ranges:
-                try:
-                    parse_range(text)
-                except SettingsError as error:
-                    raise SettingsError(f"{name}: {error}") from None
+        _check_ranges("band", [self.band] if self.band else [])
+        _check_ranges("ignore", self.ignore)
 
 
 class SourceSettings(_Section):
@@ -72,8 +76,14 @@ class SourceSettings(_Section):
     speed: Annotated[float, Meta(ge=1e-6)] | None = None
     options: dict[str, Any] = field(default_factory=dict)
     array: str | None = None
+    scan: str | None = None
+    gain: Annotated[float, Meta(ge=-10, le=100)] | None = None
+    ppm: Annotated[int, Meta(ge=-1000, le=1000)] | None = None
+    dwell_seconds: Annotated[float, Meta(ge=0.001, le=3600)] = 0.25
+    settle_seconds: Annotated[float, Meta(ge=0, le=60)] = 0.1
 
     def __post_init__(self) -> None:
+        _check_ranges("scan", [] if self.scan is None else [self.scan])
         for name in ("rate", "center"):
             try:
                 hz = None if (given := getattr(self, name)) is None else parse_hz(given)
@@ -94,6 +104,30 @@ class SourceSettings(_Section):
         return None if self.center is None else float(self.center)
 
 
+class FilterSettings(_Section):
+    """`[sink.filter]`: which events a sink is told of. An event must pass every key given."""
+
+    band: str | list[str] = field(default_factory=list)
+    label: str | list[str] = field(default_factory=list)
+    labelled: bool | None = None
+    min_snr_db: float | None = None
+    min_power_db: float | None = None
+    min_seconds: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
+
+    def __post_init__(self) -> None:
+        _check_ranges("band", self.bands)
+
+    @property
+    def bands(self) -> list[str]:
+        """`band` as a list."""
+        return [self.band] if isinstance(self.band, str) else self.band
+
+    @property
+    def labels(self) -> list[str]:
+        """`label` as a list."""
+        return [self.label] if isinstance(self.label, str) else self.label
+
+
 class SinkSettings(_Section):
     """One `[[sink]]`: where results go."""
 
@@ -104,6 +138,11 @@ class SinkSettings(_Section):
     events: bool | None = None
     wait_seconds: Annotated[float, Meta(ge=0, le=3600)] | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    filter: FilterSettings | None = None
+    password_file: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
 
 
 class EventSettings(_Section):
@@ -121,6 +160,17 @@ class OutputSettings(_Section):
     report: str | None = None
     http: str | None = None
     http_hosts: list[str] = field(default_factory=list)
+    channels: str | None = None
+    clips: str | None = None
+
+
+class ClipSettings(_Section):
+    """`[clips]`: the bounds of what `output.clips` keeps."""
+
+    margin_seconds: Annotated[float, Meta(ge=0, le=60)] = 0.1
+    max_seconds: Seconds = 10.0
+    max_folder_bytes: Count = 2**30
+    ring_bytes: Annotated[int, Meta(ge=2**16, le=2**40)] = 256 * 2**20
 
 
 class ServiceSettings(_Section):
@@ -159,6 +209,7 @@ class Config(_Section):
     output: OutputSettings = field(default_factory=OutputSettings)
     service: ServiceSettings = field(default_factory=ServiceSettings)
     security: SecuritySettings = field(default_factory=SecuritySettings)
+    clips: ClipSettings = field(default_factory=ClipSettings)
 
     @classmethod
     def from_dict(cls, settings: dict[str, Any]) -> "Config":

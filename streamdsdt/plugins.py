@@ -38,7 +38,7 @@ def _installed(group: str) -> EntryPoints:
 
 
 def names(group: str) -> list[str]:
-    """The installed names of `sources`, `sinks`, `formats` or `event_files`."""
+    """The installed names of `sources`, `sinks`, `formats`, `event_files` or `lists`."""
     return sorted(_installed(group).names)
 
 

@@ -11,7 +11,8 @@ class Event(msgspec.Struct, gc=False):
     """A transmission, at its start or at its end. The fields in Hz are None without an axis.
 
     `merged_into` is set on the end of an event that turned out to be a piece of another, and is
-    that one's `id`. Event files and the emitter table leave such pieces out.
+    that one's `id`. Event files and the emitter table leave such pieces out. `clip` is the path of
+    the recording of its samples, on an end.
     """
 
     id: int
@@ -41,6 +42,7 @@ class Event(msgspec.Struct, gc=False):
     drift_hz_per_s: float | None = None
     label: str | None = None
     merged_into: int | None = None
+    clip: str | None = None
 
     @property
     def is_finished(self) -> bool:

@@ -15,6 +15,7 @@ from streamdsdt import plugins
 from streamdsdt.config import Config, SinkSettings
 from streamdsdt.errors import SettingsError
 from streamdsdt.events import Event, EventFinder, Listener
+from streamdsdt.events.channels import Channel, Labeller
 from streamdsdt.events.emitters import Emitters
 from streamdsdt.frames import Block
 from streamdsdt.outputs.spool import Spool, reopen_sink
@@ -36,6 +37,9 @@ def _check_target(config: Config, target: str) -> Path:
             raise SettingsError(
                 f"{target} is part of the input, which is never changed; choose another name"
             )
+    listed = config.output.channels
+    if listed and path.exists() and path.samefile(listed):
+        raise SettingsError(f"{target} is the list of channels; choose another name")
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         raise SettingsError(
             f"cannot write {target}; name a file in a folder that exists and is writable"
@@ -86,6 +90,9 @@ class Outputs(Observer):
         self.spools: list[Spool] = []
         self.addresses: list[str] = []
         self.url: str | None = None
+        self.channels: list[Channel] = []
+        if config.output.channels:
+            self.channels = plugins.load("lists", "channels", "the list")(config.output.channels)
         self.pipeline = Pipeline(config, [self], keeper)
         self.emitters = Emitters()
         try:
@@ -120,6 +127,8 @@ class Outputs(Observer):
             observers.append(self._feed)
             self._listeners.append(self._feed.add_event)
         if self._listeners:
+            if self.channels:
+                self._listeners.insert(0, Labeller(self.channels).label)
             observers.append(EventFinder(self._config.events, self._listeners, self._live))
 
     def start(self, vitals: Vitals | None = None) -> None:
