@@ -8,6 +8,7 @@ does best over the scenes that are run.
 """
 
 import argparse
+import importlib.util
 import itertools
 import re
 import tempfile
@@ -144,6 +145,8 @@ def main() -> None:
         parser.error(f"there is no scene {unknown[0]!r}; use some of {', '.join(SCENES)}")
     if arguments.seed < 0:
         parser.error("the seed must be 0 or more")
+    if not arguments.no_peers and not importlib.util.find_spec("aoflagger"):
+        parser.error("AOFlagger is missing; install the extra `bench` on Linux, or give --no-peers")
     run = partial(run_scene, seed=arguments.seed, peers=not arguments.no_peers)
     with ProcessPoolExecutor() as pool:
         scenes = list(pool.map(run, names))
