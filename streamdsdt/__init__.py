@@ -12,12 +12,11 @@ if TYPE_CHECKING:
     from streamdsdt.core.detector import Detector
     from streamdsdt.core.estimator import estimate_order
     from streamdsdt.errors import InputError, SettingsError, StateError, StreamdsdtError
-    from streamdsdt.events import Event
     from streamdsdt.frames import Axis, Block
     from streamdsdt.front_end import FrontEnd
     from streamdsdt.net.client import Sender, Subscriber
     from streamdsdt.pipeline import Pipeline
-    from streamdsdt.results import Component, Estimate, Result
+    from streamdsdt.results import Component, Estimate, Event, Result
     from streamdsdt.service.service import Service
 
 __all__ = [
@@ -51,12 +50,11 @@ _HOMES = {
     "core.detector": ("Detector",),
     "core.estimator": ("estimate_order",),
     "errors": ("InputError", "SettingsError", "StateError", "StreamdsdtError"),
-    "events": ("Event",),
     "frames": ("Axis", "Block"),
     "front_end": ("FrontEnd",),
     "net.client": ("Sender", "Subscriber"),
     "pipeline": ("Pipeline",),
-    "results": ("Component", "Estimate", "Result"),
+    "results": ("Component", "Estimate", "Event", "Result"),
     "service.service": ("Service",),
 }
 

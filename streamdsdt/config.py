@@ -2,9 +2,11 @@
 
 import codecs
 import difflib
+import numbers
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
@@ -25,10 +27,45 @@ class _Section(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
     pass
 
 
+def _as_range(given: Any) -> Any:
+    """A pair of ends as `LO:HI`."""
+    is_pair = isinstance(given, tuple | list) and len(given) == 2
+    if is_pair and all(
+        isinstance(end, str | numbers.Real) and ":" not in str(end) for end in given
+    ):
+        return f"{given[0]}:{given[1]}"
+    return given
+
+
+def _as_ranges(given: Any) -> Any:
+    """One range, or several, as a list. A list of two numbers could mean two places."""
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if isinstance(given, str) or (isinstance(given, tuple) and _as_range(given) is not given):
+        return [_as_range(given)]
+    if isinstance(given, tuple | list):
+        return [str(_as_range(each)) for each in given]
+    return [] if given is None else [str(given)]
+
+
+def _plain(given: Any, key: object = None) -> Any:
+    """Python's ways to say a setting, such as a Path or a NumPy number, as a file would."""
+    if isinstance(given, Mapping):
+        return given if key == "options" else {n: _plain(each, n) for n, each in given.items()}
+    if key == "ignore":
+        return _as_ranges(given)
+    if key in ("band", "scan"):
+        given = _as_range(given)
+    if isinstance(given, tuple | list):
+        return [_plain(each) for each in given]
+    if isinstance(given, os.PathLike):
+        return os.fspath(given)
+    return given.item() if getattr(given, "shape", None) == () else given
+
+
 def _check_ranges(name: str, ranges: list[str]) -> None:
     for text in ranges:
         try:
-            parse_range(text)
+            parse_range(str(text))
         except SettingsError as error:
             raise SettingsError(f"{name}: {error}") from None
 
@@ -48,6 +85,7 @@ class DetectorSettings(_Section):
 
     def __post_init__(self) -> None:
         check_false_alarm(self.false_alarm)
+        self.band, self.ignore = _as_range(self.band), _as_ranges(self.ignore)
         _check_ranges("band", [self.band] if self.band else [])
         _check_ranges("ignore", self.ignore)
 
@@ -200,7 +238,7 @@ class SecuritySettings(_Section):
 
 
 class Config(_Section):
-    """All settings."""
+    """All settings. A section may be given as a dict, which is checked as a file's is."""
 
     detector: DetectorSettings = field(default_factory=DetectorSettings)
     source: list[SourceSettings] = field(default_factory=list)
@@ -211,11 +249,23 @@ class Config(_Section):
     security: SecuritySettings = field(default_factory=SecuritySettings)
     clips: ClipSettings = field(default_factory=ClipSettings)
 
+    def __post_init__(self) -> None:
+        for name, kind in Config.__annotations__.items():
+            given, is_list = getattr(self, name), bool(get_args(kind))
+            sections = list(given) if is_list and isinstance(given, list | tuple) else [given]
+            for n, section in enumerate(sections):
+                if not isinstance(section, (get_args(kind) or [kind])[0]):
+                    made = getattr(
+                        Config.from_dict({name: [section] if is_list else section}), name
+                    )
+                    sections[n] = made[0] if is_list else made
+            setattr(self, name, sections if is_list else sections[0])
+
     @classmethod
     def from_dict(cls, settings: dict[str, Any]) -> "Config":
         """Check settings that are shaped like the config file."""
         try:
-            return msgspec.convert(settings, cls)
+            return msgspec.convert(_plain(settings), cls)
         except msgspec.ValidationError as error:
             raise SettingsError(_explain(str(error))) from None
 

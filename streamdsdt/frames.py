@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from streamdsdt.errors import InputError
 from streamdsdt.limits import MAX_SENSOR_NAME_BYTES
 from streamdsdt.results import Scale
+from streamdsdt.support.seconds import all_to_seconds
 
 DEFAULT_SENSOR = "default"
 BinRanges = tuple[tuple[int, int], ...]
@@ -21,7 +22,10 @@ class Axis:
     """The centre frequency of each bin. Make one for a tuning and use it for all its frames."""
 
     def __init__(self, hz: ArrayLike) -> None:
-        self.hz = np.array(hz, np.float64)
+        try:
+            self.hz = np.array(hz, np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"a frequency axis must be numbers in Hz: {error}") from None
         if self.hz.ndim != 1 or not np.isfinite(self.hz).all():
             raise InputError("a frequency axis must be one row of finite numbers")
         self.hz.setflags(write=False)
@@ -72,6 +76,7 @@ class FormerTuning(NamedTuple):
 class Block:
     """Consecutive frames of one sensor at one tuning: `values` is frames by bins.
 
+    `times` may be given as dates, and `axis` as a row of frequencies.
     `scale` is None if the source cannot tell. `spike` holds the bins in which the receiver
     leaves its DC offset. `lost` counts frames known to be missing just before this block.
     `setting` tells tunings apart that the axis does not, such as a centre without a rate.
@@ -97,6 +102,10 @@ class Block:
         if self.values.ndim != 2:
             raise InputError(f"a block must be frames by bins, not of shape {values.shape}")
         frames, bins = self.values.shape
+        if self.times is not None:
+            self.times = all_to_seconds(self.times)
+        if not isinstance(self.axis, Axis | None):
+            self.axis = Axis(self.axis)
         if self.times is not None and len(self.times) != frames:
             raise InputError(f"a block of {frames} frames has {len(self.times)} times")
         if self.axis is not None and self.axis.hz.size != bins:

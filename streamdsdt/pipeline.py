@@ -1,14 +1,16 @@
 """Blocks in, results out: the one path that replay, serve and batch share."""
 
 import logging
-from collections.abc import AsyncIterable, AsyncIterator, Iterable
-from typing import Any
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Mapping
+from typing import Any, Self
 
-from streamdsdt.config import Config
+from numpy.typing import ArrayLike
+
+from streamdsdt.config import Config, OutputSettings
 from streamdsdt.core.detector import NegativeValuesError
-from streamdsdt.errors import InputError
+from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.frames import Block
-from streamdsdt.results import Estimate, Result
+from streamdsdt.results import Estimate, Event, Result
 from streamdsdt.sensors import Keeper, Sensor, Sensors, Tuning
 from streamdsdt.support.complaints import Complaints
 
@@ -38,6 +40,9 @@ class Observer:
 class Pipeline:
     """Keeps a detector for each sensor and tuning, and gives results their time and frequency.
 
+    `on_event` is called with the start and the end of each event, and `[output] events` is
+    written. The events that are open at the end of a stream end with `close`.
+
     >>> import numpy as np
     >>> from streamdsdt import Axis
     >>> frame = np.random.default_rng(0).exponential(size=512)
@@ -50,17 +55,39 @@ class Pipeline:
 
     def __init__(
         self,
-        config: Config | None = None,
+        config: Config | Mapping[str, Any] | None = None,
         observers: Iterable[Observer] = (),
         keeper: Keeper | None = None,
+        *,
+        on_event: Callable[[Event], object] | None = None,
     ) -> None:
+        if isinstance(config, Mapping):
+            config = Config.from_dict(dict(config))
+        if not isinstance(config, Config | None):
+            raise SettingsError(
+                f"a Pipeline takes a Config or a dict, not a {type(config).__name__}; "
+                "load_config reads a file"
+            )
         self.config = config or Config()
         self.observers = list(observers)
         self.sensors = Sensors(self.config, keeper)
         self._frozen = Complaints(logging.getLogger(__name__), burst=1)
+        if on_event or self.config.sink or self.config.output != OutputSettings():
+            # Events are made by observers, which are built above this module.
+            from streamdsdt.drivers.embedded import attach_events
 
-    def process(self, block: Block) -> list[Result]:
-        """The results of a block's frames. Raises InputError for frames that cannot be used."""
+            attach_events(self, on_event)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def process(self, block: Block | ArrayLike) -> list[Result]:
+        """The results of a block, or of bare frames. Raises InputError for any that are no use."""
+        if not isinstance(block, Block):
+            block = Block(block)  # type: ignore[arg-type]
         sensor = self.sensors.admit(block.sensor)
         sensor.counts.received += len(block)
         sensor.counts.lost_upstream += block.lost
@@ -76,7 +103,7 @@ class Pipeline:
         import asyncio
 
         async for item in frames:
-            for result in self.process(item if isinstance(item, Block) else Block(item)):
+            for result in self.process(item):
                 yield result
             await asyncio.sleep(0)  # a source that is never idle must not starve the loop
 

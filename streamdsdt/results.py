@@ -1,17 +1,27 @@
-"""What the detector and the pipeline give back for a frame."""
+"""What the detector and the pipeline give back: for a frame, and for a transmission."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
 Scale = Literal["power", "amplitude", "db", "statistic"]
 Rule = Literal["guarded", "paper"]
 Stop = Literal["floor", "cluster"]
+Kind = Literal["signal", "broadband"]
 
 EVENT_TOPIC = b"!events/"  # followed by the name of the sensor
 
 
-class Component(msgspec.Struct, gc=False):
+class Record(msgspec.Struct, gc=False):
+    """What components, results and events have in common."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its fields as plain values, named as in JSON."""
+        fields: dict[str, Any] = msgspec.to_builtins(self)
+        return fields
+
+
+class Component(Record, gc=False):
     """One signal: its strongest bin, its extent (inclusive) and its peak over the mean noise.
 
     `frames` is how many frames its evidence spans: 1 if this frame shows it alone.
@@ -27,7 +37,7 @@ class Component(msgspec.Struct, gc=False):
     frames: int = 1
 
 
-class _LaterFields(msgspec.Struct, gc=False, kw_only=True):
+class _LaterFields(Record, gc=False, kw_only=True):
     """Fields that are given by keyword, and so come last in an Estimate and in a Result."""
 
     noise_db: float | None = None
@@ -59,3 +69,46 @@ class Result(Estimate, gc=False):
     sensor: str
     time: float | None
     seq: int
+
+
+class Event(Record, gc=False):
+    """A transmission, at its start or at its end. The fields in Hz are None without an axis.
+
+    `merged_into` is set on the end of an event that turned out to be a piece of another, and is
+    that one's `id`. Event files and the emitter table leave such pieces out. `clip` is the path of
+    the recording of its samples, on an end.
+    """
+
+    id: int
+    sensor: str
+    state: Literal["start", "end"]
+    first_frame: int
+    last_frame: int
+    frames: int
+    start_time: float | None
+    end_time: float | None
+    bin: int
+    low_bin: int
+    high_bin: int
+    hz: float | None
+    low_hz: float | None
+    high_hz: float | None
+    bandwidth_hz: float | None
+    peak_snr_db: float
+    first_sample: int | None
+    sample_count: int | None
+    uid: str = ""
+    kind: Kind = "signal"
+    center_hz: float | None = None
+    occupied_low_hz: float | None = None
+    occupied_high_hz: float | None = None
+    power_db: float | None = None
+    drift_hz_per_s: float | None = None
+    label: str | None = None
+    merged_into: int | None = None
+    clip: str | None = None
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether this is the last word on a whole transmission."""
+        return self.state == "end" and self.merged_into is None

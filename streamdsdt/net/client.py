@@ -1,10 +1,11 @@
-"""A sender of frames and a subscriber to results, for acquisition code. Neither loads numba."""
+"""A sender of frames, and a subscriber to results and events. Neither loads numba."""
 
 import logging
 import math
 import time as clock
-from collections.abc import Iterator
-from typing import Any, Self, get_args
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
+from typing import Any, Self, TypeVar, get_args
 
 import msgspec
 import numpy as np
@@ -18,12 +19,15 @@ from streamdsdt.net import wire
 from streamdsdt.net.keys import KeyPath
 from streamdsdt.net.outbox import Outbox, Parts
 from streamdsdt.net.sockets import TEND_SECONDS, Link, Socket, client_security
-from streamdsdt.results import EVENT_TOPIC, Result, Scale
+from streamdsdt.results import EVENT_TOPIC, Event, Result, Scale
+from streamdsdt.support.seconds import to_seconds
 
 _LEAST_LINGER_SECONDS = 0.2  # only a wait that runs out shows that libzmq still held something
 # libzmq answers a push sink's heartbeats only while it has room, so a pause needs a long queue.
 _HELD_PUSHED_RESULTS = 100_000
+_SIFTING_SECONDS = 0.1  # past a timeout, to look through what has come; a flood must not hold it
 _log = logging.getLogger(__name__)
+_Wanted = TypeVar("_Wanted", Result, Event)
 
 
 def _next_wait(deadline: float) -> float:
@@ -115,8 +119,8 @@ class Sender(_Client):
         self,
         frames: ArrayLike,
         *,
-        time: float | None = None,
-        frame_seconds: float = 0.0,
+        time: float | datetime | np.datetime64 | None = None,
+        frame_seconds: float | timedelta | np.timedelta64 = 0.0,
         start_hz: float | None = None,
         step_hz: float | None = None,
     ) -> None:
@@ -135,8 +139,8 @@ class Sender(_Client):
             bins=values.shape[1],
             dtype=dtype,
             seq=self.seq,
-            time=clock.time() if time is None else float(time),
-            frame_seconds=float(frame_seconds),
+            time=clock.time() if time is None else to_seconds(time),
+            frame_seconds=to_seconds(frame_seconds) or 0.0,
             scale=self._scale,
             start_hz=None if start_hz is None else float(start_hz),
             step_hz=None if step_hz is None else float(step_hz),
@@ -157,7 +161,8 @@ class Sender(_Client):
 class Subscriber(_Client):
     """Receives results, of one sensor or of all, and counts those that it `missed`.
 
-    With `pull=True` it takes them from a `push` sink instead of `--publish`.
+    With `pull=True` it takes them from a `push` sink instead of `--publish`. `on_event` is
+    called with each start and end of an event that comes while a result or event is waited for.
     """
 
     def __init__(
@@ -170,16 +175,21 @@ class Subscriber(_Client):
         secret_key: KeyPath | None = None,
         server_key: KeyPath | None = None,
         allowed_clients: list[str] | None = None,
+        on_event: Callable[[Event], object] | None = None,
     ) -> None:
         def prepare(socket: Socket) -> None:
             if pull:
                 socket.rcvhwm = _HELD_PUSHED_RESULTS
             else:
                 socket.subscribe(sensor or "")
+                if sensor:
+                    socket.subscribe(EVENT_TOPIC + sensor.encode())
 
         self._topic = None if sensor is None else sensor.encode()
         self._next_seq: dict[str, int] = {}
         self._decode = msgspec.json.Decoder(Result).decode
+        self._decode_event = msgspec.json.Decoder(Event).decode
+        self._on_event = on_event
         self.missed = 0
         security = client_security(secret_key, allowed_clients)
         kind = zmq.PULL if pull else zmq.SUB
@@ -187,6 +197,20 @@ class Subscriber(_Client):
 
     def receive(self, timeout: float | None = None) -> Result | None:
         """The next result, or None if none came within `timeout` seconds."""
+        return self._next(Result, timeout)
+
+    def receive_event(self, timeout: float | None = None) -> Event | None:
+        """The next start or end of an event, likewise. Results on the way are passed over."""
+        return self._next(Event, timeout)
+
+    def events(self) -> Iterator[Event]:
+        """The starts and ends of events, for as long as they come."""
+        return iter(self.receive_event, None)
+
+    def __iter__(self) -> Iterator[Result]:
+        return iter(self.receive, None)
+
+    def _next(self, kind: type[_Wanted], timeout: float | None) -> _Wanted | None:
         socket = self._link.socket
         deadline = math.inf if timeout is None else clock.monotonic() + timeout
         while True:
@@ -194,14 +218,21 @@ class Subscriber(_Client):
                 self._link.tend()
                 if clock.monotonic() >= deadline:
                     return None
-                continue
-            topic, body = socket.recv_multipart()
-            # ZeroMQ matches prefixes, so "roof" also brings "roof2".
-            if not topic.startswith(EVENT_TOPIC) and self._topic in (None, topic):
-                result = self._decode(body)
-                self.missed += max(result.seq - self._next_seq.get(result.sensor, result.seq), 0)
-                self._next_seq[result.sensor] = result.seq + 1
-                return result
+            elif isinstance(message := self._take(*socket.recv_multipart()), kind):
+                return message
+            elif clock.monotonic() >= deadline + _SIFTING_SECONDS:
+                return None
 
-    def __iter__(self) -> Iterator[Result]:
-        return iter(self.receive, None)
+    def _take(self, topic: bytes, body: bytes) -> Result | Event | None:
+        # ZeroMQ matches prefixes, so "roof" also brings "roof2".
+        if self._topic not in (None, topic.removeprefix(EVENT_TOPIC)):
+            return None
+        if topic.startswith(EVENT_TOPIC):
+            event = self._decode_event(body)
+            if self._on_event:
+                self._on_event(event)
+            return event
+        result = self._decode(body)
+        self.missed += max(result.seq - self._next_seq.get(result.sensor, result.seq), 0)
+        self._next_seq[result.sensor] = result.seq + 1
+        return result
