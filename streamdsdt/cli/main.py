@@ -8,12 +8,19 @@ from typing import Annotated, Any
 import typer
 
 from streamdsdt.cli.flags import takes_flags
+from streamdsdt.cli.help import Command, Group
 from streamdsdt.cli.log import say, start_logging
 from streamdsdt.cli.options import build_config
 from streamdsdt.cli.process import tune
 from streamdsdt.errors import SettingsError, StreamdsdtError
 
-app = typer.Typer(add_completion=False, rich_markup_mode="markdown", pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=Group,
+    add_completion=False,
+    rich_markup_mode="markdown",
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
 
 
 @app.callback(invoke_without_command=True)
@@ -31,7 +38,7 @@ def overview(
         raise SettingsError("give a command; try `streamdsdt demo`, or `streamdsdt --help`")
 
 
-@app.command()
+@app.command(cls=Command)
 @takes_flags
 def demo(
     seconds: Annotated[float, typer.Option(min=0.04, max=1e6, help="How long it runs.")] = 12.0,
@@ -39,12 +46,14 @@ def demo(
 ) -> None:
     """Run a simulated receiver through the real service, beside the truth."""
     config = build_config(None, flags)
+    from streamdsdt.cli import signals
     from streamdsdt.cli.demo import run
 
     run(config, seconds)
+    signals.pass_on_interrupt()
 
 
-@app.command()
+@app.command(cls=Command)
 @takes_flags
 def replay(
     path: Annotated[str, typer.Argument(metavar="PATH", help="A recording, or - for a pipe.")],
@@ -58,7 +67,7 @@ def replay(
     run(settings)
 
 
-@app.command()
+@app.command(cls=Command)
 @takes_flags
 def serve(
     file: Annotated[
@@ -73,13 +82,15 @@ def serve(
     if file and flags["config"]:
         raise SettingsError("give one config; it can list several sources")
     settings = build_config(file or flags["config"], flags)
+    if flags["bind"] and any(each.type in ("file", "rtl_tcp") for each in settings.source):
+        raise SettingsError("--bind is for --sub and --pull; --publish and --http always bind")
     tune()
     from streamdsdt.cli.serve import run
 
     run(settings)
 
 
-@app.command()
+@app.command(cls=Command)
 @takes_flags
 def batch(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Recordings and folders.")],
@@ -99,7 +110,7 @@ def batch(
     run(paths, out, settings, scheduler, workers or os.cpu_count() or 1)
 
 
-@app.command()
+@app.command(cls=Command)
 def keys(
     name: Annotated[str, typer.Argument(help="Whose keys these are, such as service.")],
     folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Where they go.")] = Path(

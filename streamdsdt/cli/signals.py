@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 _REPEAT_SECONDS = 0.5  # some supervisors send a signal twice in quick succession, and mean it once
+_stopped_by: set[int] = set()
 
 
 def _present(*names: str) -> list[int]:
@@ -25,6 +26,12 @@ def ignore_hangups() -> None:
     """Outlive a rotation that comes before any file is open."""
     for number in _present("SIGHUP"):
         signal.signal(number, signal.SIG_IGN)
+
+
+def pass_on_interrupt() -> None:
+    """End as any command that Ctrl-C cuts short, if it was that which stopped the loop."""
+    if signal.SIGINT in _stopped_by:
+        raise KeyboardInterrupt
 
 
 @contextmanager
@@ -63,6 +70,7 @@ def handling_signals(
         if times and time.monotonic() - times[-1] < _REPEAT_SECONDS:
             return
         times.append(time.monotonic())
+        _stopped_by.add(number)
         if len(times) == 1:
             soon(stop)
         elif len(times) > 2 or not hurry():
