@@ -4,6 +4,7 @@ import asyncio
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from streamdsdt.errors import StreamdsdtError
 from streamdsdt.net.client import Sender, Subscriber
 from streamdsdt.results import Result
 from streamdsdt.service.service import Service
-from streamdsdt.simulation import Moment, Receiver, Signal
+from streamdsdt.simulation import Extent, Moment, Receiver, Signal, is_right
 
 FRAMES_A_SECOND = 25
+GRACE_FRAMES = 12  # that the faint signal may take to be found, and to be let go
 _ANY_PORT = "tcp://127.0.0.1:*"
 _PATIENCE_SECONDS = 20
 
@@ -28,11 +30,14 @@ def gain_db(frame: int) -> float:
     return 15.0 * (frame % 300 >= 150)
 
 
+# No single frame shows it: it lifts the noise under it by 0.9 dB.
+FAINT = Signal(520, -6.5, width=60, on=_keyed(250, 70, 130))
 RECEIVER = Receiver(
     signals=(
         Signal(140.3, 30),
         Signal(265.0, 12, on=_keyed(60, 10, 30)),
         Signal(420, 18, width=36, on=_keyed(110, 40, 55)),
+        FAINT,
         Signal(610.5, 22, on=_keyed(90, 25, 60)),
         Signal(618.0, 22, on=_keyed(140, 60, 70)),
         *(Signal(760 + 24 * n, 17, on=_keyed(72, 12 * (5 * n % 6), 12)) for n in range(6)),
@@ -42,6 +47,39 @@ RECEIVER = Receiver(
     floor_db=lambda x: -95 + 3 * x + np.sin(14 * x) - 9 * (2 * x - 1) ** 10,
 )
 Show = Callable[[Moment, Result], None]
+
+
+@dataclass
+class Score:
+    """How the detector does against the truth.
+
+    Evidence of the faint signal must gather, so for GRACE_FRAMES after it comes or goes either
+    answer is right. Every other signal must be right at once.
+    """
+
+    frames: int = 0
+    right: int = 0
+    faint_starts: int = 0
+    delays: list[int] = field(default_factory=list)  # frames that each start took to be found
+    _faint_is_on: bool = False
+    _change: int = -GRACE_FRAMES
+    _sought: bool = False
+
+    def judge(self, truth: list[Extent], peaks: list[int]) -> bool:
+        """Take in the next frame, and say whether it was right."""
+        if (FAINT.extent in truth) != self._faint_is_on:
+            self._faint_is_on = self._sought = not self._faint_is_on
+            self.faint_starts += self._faint_is_on
+            self._change = self.frames
+        age = self.frames - self._change
+        if self._sought and any(is_right([peak], [FAINT.extent]) for peak in peaks):
+            self.delays.append(age)
+            self._sought = False
+        as_before = sorted(set(truth) ^ {FAINT.extent})
+        right = is_right(peaks, truth) or (age < GRACE_FRAMES and is_right(peaks, as_before))
+        self.frames += 1
+        self.right += right
+        return right
 
 
 def _transmit(
