@@ -9,13 +9,18 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from streamdsdt.cli.tables import table
+from streamdsdt.cli.tables import fitted, table
+from streamdsdt.events.emitters import Listing
+from streamdsdt.events.scans import Scan
+from streamdsdt.events.sightings import place_of
+from streamdsdt.events.wording import EMITTER_COLUMNS, emitter_row
 from streamdsdt.outputs import Outputs
 from streamdsdt.results import Result
 from streamdsdt.sensors import Sensors
 from streamdsdt.support.units import format_hz
 
 _MOST_ROWS = 40
+_SPARE_COLUMNS = ("Last seen", "First seen", "SNR")  # left out in turn on a narrow terminal
 
 
 def _strongest(result: Result | None) -> str:
@@ -26,16 +31,42 @@ def _strongest(result: Result | None) -> str:
     return ", ".join(places) + (", ..." if len(components) > 3 else "")
 
 
+def _noise(result: Result | None) -> str:
+    return "" if result is None or result.noise_db is None else f"{result.noise_db:.1f} dB"
+
+
 def _sensor_table(sensors: Sensors) -> Table:
     rows = (
         (
             *(sensor.name, sensor.counts.estimated),
             sensor.counts.dropped + sensor.counts.rejected + sensor.counts.lost_upstream,
+            _noise(sensor.latest),
             *(sensor.latest.order if sensor.latest else "", _strongest(sensor.latest)),
         )
         for sensor in list(sensors.by_name.values())[:_MOST_ROWS]
     )
-    return table(("Sensor", "Frames", "Missed", "Order", "Strongest"), rows, (0, 4))
+    return table(("Sensor", "Frames", "Missed", "Noise", "Order", "Strongest"), rows, (0, 5))
+
+
+def _print_emitters(console: Console, scan: Scan, listing: Listing, has_list: bool) -> None:
+    emitters = listing.emitters
+    title = f"\n{scan.title}: frames {listing.frames}, emitters {len(emitters)}"
+    if has_list:
+        title += f", unlisted {sum(each.label is None for each in emitters)}"
+    console.print(Text(title, "bold"))
+    rows = [emitter_row(scan.first, each) for each in sorted(emitters[:_MOST_ROWS], key=place_of)]
+    days = {cell[:11] for row in rows for cell in row[-2:] if cell[4:5] == "-"}
+    if len(days) == 1:  # said once, so that a row fits 80 columns
+        day = days.pop()
+        console.print(f"Times are UTC on {day.strip()}.")
+        rows = [(*row[:-2], *(cell.removeprefix(day) for cell in row[-2:])) for row in rows]
+    if rows:
+        columns, cells = fitted(EMITTER_COLUMNS, rows, console.width, _SPARE_COLUMNS)
+        console.print(table(columns, cells, [columns.index("Label")] if "Label" in columns else ()))
+    if more := len(emitters) - len(rows):
+        console.print(f"The {more} least occupied are not shown; --events lists all.")
+    if rises := listing.kinds["broadband"]:
+        console.print(f"Broadband events, which are no emitter: {rises}; --events lists them.")
 
 
 def watch_replay(
@@ -56,20 +87,8 @@ def watch_replay(
     except KeyboardInterrupt:
         console.print("Stopped.")
     outputs.pipeline.close()
-    for sensor in sensors.by_name.values():
-        for tuning in sensor.tunings.values():
-            rows, more = outputs.emitters.rows(tuning, _MOST_ROWS)
-            title = f"{sensor.name}, {tuning.label}: frames {outputs.emitters.frames(tuning)}"
-            console.print(Text(f"\n{title}, emitters {len(rows) + more}", "bold"))
-            days = {cell[:11] for row in rows for cell in row[-2:] if cell[4:5] == "-"}
-            if len(days) == 1:  # said once, so that a row fits 80 columns
-                day = days.pop()
-                console.print(f"Times are UTC on {day.strip()}.")
-                rows = [tuple(cell.removeprefix(day) for cell in row) for row in rows]
-            if rows:
-                console.print(table(outputs.emitters.COLUMNS, rows))
-            if more:
-                console.print(f"The {more} least occupied are not shown; --events lists all.")
+    for scan in outputs.emitters.scans():
+        _print_emitters(console, scan, outputs.emitters.listing(scan), bool(outputs.channels))
 
 
 async def watch_service(sensors: Sensors) -> None:

@@ -1,117 +1,194 @@
 """Who was on the air: finished events, gathered by frequency."""
 
 import math
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from streamdsdt.events.bands import Band
+from streamdsdt.events.channels import Channel
 from streamdsdt.events.event import Event
+from streamdsdt.events.occupancy import Occupancy
+from streamdsdt.events.scans import Scan, Span, find_scans
+from streamdsdt.events.sightings import Emitter, Sighting, group_sightings, make_emitter, place_of
 from streamdsdt.frames import Block
 from streamdsdt.pipeline import Observer
 from streamdsdt.results import Result
 from streamdsdt.sensors import Tuning
-from streamdsdt.support.units import format_hz
 
-_MOST = 2000  # emitters; past this the briefest make room
-_EPOCH_FROM = 1e8  # smaller times count from the start of a recording
+__all__ = ["Emitter", "Emitters", "Listing"]
+
+# Past these, the lesser half makes room.
+_MOST_IN_A_TUNING = 2000  # emitters
+_MOST = 20_000  # emitters of all tunings, and also events
+_MOST_TUNINGS = 4096  # past this, one that retires with nothing to tell is forgotten
 
 
 @dataclass(slots=True)
-class _Emitter:
-    first: Event
-    last: Event
+class _Book:
+    """What one tuning saw."""
+
+    span: Span
     frames: int = 0
-    events: int = 0
-    centre: float = 0.0
-    width: float = 0.0
-    snr_db: float = -1e9
-
-    def accounts_for(self, event: Event, width: int) -> bool:
-        # Neighbours that touch are one emitter, unless they were on the air together.
-        reach = min(width, self.width) / 2
-        if event.first_frame > self.last.last_frame:
-            reach = min((width + self.width) / 2, 4 * reach)
-        return abs(self.centre - event.bin) <= max(reach, 1)
+    kinds: Counter[str] = field(default_factory=Counter)
+    sightings: list[Sighting] = field(default_factory=list)
 
 
-def format_moment(time: float | None, frame: int) -> str:
-    """A time in UTC, seconds into a recording, or else a frame number."""
-    if time is None or not abs(time) < 1e11:
-        return f"frame {frame}"
-    if time < _EPOCH_FROM:
-        return f"{time:.2f} s"
-    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M:%S")
+Placed = tuple[Span, Event, int | None]
 
 
-def format_place(tuning: Tuning, centre: float, width: float) -> tuple[str, str]:
-    """A frequency and a bandwidth, from bins."""
-    if axis := tuning.axis:
-        digits = 1 + math.ceil(math.log10(1 + abs(axis.hz[round(centre)]) / (axis.step_hz or 1)))
-        bandwidth = float(f"{width * axis.step_hz:.3g}")
-        return format_hz(axis.hz[round(centre)], max(digits, 4)), format_hz(bandwidth)
-    return f"bin {centre:.0f}", f"{width:.0f} bins"
+class Listing(NamedTuple):
+    """What a scan saw. Each event that is still kept comes with its emitter's place in the list."""
+
+    emitters: list[Emitter]  # the most occupied first
+    events: list[Placed]  # the plainest first
+    frames: int
+    kinds: Counter[str]  # of all events, kept or not
+
+
+def _plainness(event: Event) -> float:
+    return event.peak_snr_db + 10 * math.log10(max(event.frames, 1))
+
+
+def _once_each(events: list[Placed]) -> list[Placed]:
+    """Without those that another tuning saw whole at the same time, or just before or after."""
+
+    def rank(placed: Placed) -> tuple[bool, int]:
+        return Band.of(*placed[:2]).is_whole, placed[1].frames
+
+    kept: dict[int, Placed] = {}
+    latest: dict[int | None, list[Placed]] = {}
+    for placed in sorted(events, key=lambda each: each[1].first_frame):
+        span, event, emitter = placed
+        recent = [e for e in latest.get(emitter, ()) if e[1].last_frame + 1 >= event.first_frame]
+        twins = [each for each in recent if each[0] != span and each[1].id in kept]
+        if emitter is not None:
+            latest[emitter] = [*recent, placed]
+        if any(rank(twin)[0] and rank(twin) >= rank(placed) for twin in twins):
+            continue
+        for twin in twins if rank(placed)[0] else ():
+            del kept[twin[1].id]
+        kept[event.id] = placed
+    return list(kept.values())
 
 
 class Emitters(Observer):
-    """A table of bounded size. Give `add` to an EventFinder."""
+    """Emitters, events and occupancy, in bounded memory. Give `add` to an EventFinder."""
 
-    COLUMNS = (
-        "Frequency",
-        "Bandwidth",
-        "Peak SNR",
-        "Occupied",
-        "Events",
-        "First seen",
-        "Last seen",
-    )
-
-    def __init__(self) -> None:
-        self._frames: dict[tuple[str, str], int] = {}
-        self._emitters: dict[tuple[str, str], list[_Emitter]] = {}
+    def __init__(self, channels: Sequence[Channel] = ()) -> None:
+        self.occupancy = Occupancy(channels)
+        self._books: dict[tuple[str, str], _Book] = {}
+        self._events: list[tuple[Span, Event, Sighting | None]] = []
+        self._sightings = 0
 
     def observe(self, tuning: Tuning, block: Block, results: list[Result]) -> None:
-        key = tuning.sensor, tuning.key
-        self._frames[key] = self._frames.get(key, 0) + len(results)
+        book = self._book(tuning)
+        book.frames += len(results)
+        self.occupancy.watch(book.span, results)
 
-    def frames(self, tuning: Tuning) -> int:
-        """How many frames a tuning has had."""
-        return self._frames.get((tuning.sensor, tuning.key), 0)
+    def retire(self, tuning: Tuning) -> None:
+        if len(self._books) > _MOST_TUNINGS:
+            quiet = [key for key, book in self._books.items() if not book.sightings]
+            for key in quiet[: _MOST_TUNINGS // 2]:
+                self.occupancy.forget(self._books.pop(key).span)
 
     def add(self, tuning: Tuning, event: Event) -> None:
-        """Count a finished event to the emitter at its frequency."""
-        if not event.is_finished or event.kind != "signal":
+        """Keep a finished event, and count a signal's to the emitter at its frequency."""
+        if not event.is_finished:
             return
-        emitters = self._emitters.setdefault((tuning.sensor, tuning.key), [])
-        width = event.high_bin - event.low_bin + 1
-        emitter = min(emitters, key=lambda each: abs(each.centre - event.bin), default=None)
-        if emitter is None or not emitter.accounts_for(event, width):
-            if len(emitters) >= _MOST:
-                emitters.sort(key=lambda each: -each.frames)
-                del emitters[_MOST // 2 :]
-            emitter = _Emitter(event, event)
-            emitters.append(emitter)
-        emitter.frames += event.frames
-        emitter.events += 1
-        emitter.centre += (event.bin - emitter.centre) * event.frames / emitter.frames
-        emitter.width += (width - emitter.width) * event.frames / emitter.frames
-        emitter.snr_db = max(emitter.snr_db, event.peak_snr_db)
-        emitter.first = min(emitter.first, event, key=lambda each: each.first_frame)
-        emitter.last = max(emitter.last, event, key=lambda each: each.last_frame)
+        book = self._book(tuning)
+        book.kinds[event.kind] += 1
+        sighting = None
+        if event.kind == "signal":
+            sighting = self._count(book, event)
+            self.occupancy.add(book.span, event)
+        if len(self._events) >= _MOST:
+            self._events.sort(key=lambda each: -_plainness(each[1]))
+            del self._events[_MOST // 2 :]
+        self._events.append((book.span, event, sighting))
 
-    def rows(self, tuning: Tuning, most: int) -> tuple[list[tuple[str, ...]], int]:
-        """The most occupied emitters in order of frequency, and how many are left out."""
-        key = tuning.sensor, tuning.key
-        emitters = sorted(
-            self._emitters.get(key, []), key=lambda each: (-each.frames, -each.snr_db)
-        )
-        rows: list[tuple[str, ...]] = [
-            (
-                *format_place(tuning, each.centre, each.width),
-                f"{each.snr_db:.1f} dB",
-                f"{min(each.frames / self._frames[key], 1):.1%}",
-                str(each.events),
-                format_moment(each.first.start_time, each.first.first_frame),
-                format_moment(each.last.end_time, each.last.last_frame),
-            )
-            for each in sorted(emitters[:most], key=lambda each: each.centre)
+    def scans(self) -> list[Scan]:
+        """The tunings so far, with those that adjoin or overlap taken together."""
+        return find_scans(book.span for book in self._books.values())
+
+    def all(self) -> list[Emitter]:
+        """Every emitter, by sensor and frequency."""
+        families: dict[tuple[str, str], list[_Book]] = {}
+        for book in self._books.values():
+            families.setdefault(self._family(book.span), []).append(book)
+        return [
+            emitter
+            for books in families.values()
+            for emitter in sorted((each for each, _ in self._gather(books)), key=place_of)
         ]
-        return rows, len(emitters) - len(rows)
+
+    def listing(self, scan: Scan) -> Listing:
+        """The emitters and events of a scan."""
+        family, spans = self._family(scan.first), set(scan.spans)
+        books = [book for book in self._books.values() if self._family(book.span) == family]
+        found = [
+            (emitter, group)
+            for emitter, group in self._gather(books)
+            if any(each.band.span in spans for each in group)
+        ]
+        found.sort(key=lambda each: (-each[0].occupancy, -each[0].peak_snr_db))
+        places: dict[Sighting | None, int] = {
+            each: n for n, (_, group) in enumerate(found) for each in group
+        }
+        kept = [(span, event, places.get(of)) for span, event, of in self._events if span in spans]
+        events = _once_each(kept) if len(spans) > 1 else kept[:]
+        events.sort(key=lambda each: -_plainness(each[1]))
+        own = [book for book in books if book.span in spans]
+        kinds = sum((book.kinds for book in own), Counter[str]())
+        kinds["signal"] -= len(kept) - len(events)
+        return Listing(
+            [emitter for emitter, _ in found],
+            events,
+            sum(book.frames for book in own),
+            kinds,
+        )
+
+    @staticmethod
+    def _family(span: Span) -> tuple[str, str]:
+        """What tunings share if their places can be compared."""
+        return span.sensor, "" if span.in_hz else span.key
+
+    @staticmethod
+    def _gather(books: list[_Book]) -> list[tuple[Emitter, list[Sighting]]]:
+        groups = group_sightings([each for book in books for each in book.sightings])
+        watched = [(book.span, book.frames) for book in books]
+        return [(make_emitter(group, watched), group) for group in groups]
+
+    def _book(self, tuning: Tuning) -> _Book:
+        key = tuning.sensor, tuning.key
+        if key not in self._books:
+            self._books[key] = _Book(Span.of(tuning))
+        return self._books[key]
+
+    def _count(self, book: _Book, event: Event) -> Sighting:
+        band = Band.of(book.span, event)
+        reach = max(band.width, band.span.step)
+        fitting = [
+            each
+            for each in book.sightings
+            if abs(each.band.centre - band.centre) <= reach and each.band.matches(band)
+        ]
+        sighting = min(fitting, key=lambda each: abs(each.band.centre - band.centre), default=None)
+        if sighting is None:
+            if len(book.sightings) >= _MOST_IN_A_TUNING:
+                self._forget_half([book])
+            if self._sightings >= _MOST:
+                self._forget_half(list(self._books.values()))
+            sighting = Sighting(band, event, event, event)
+            book.sightings.append(sighting)
+            self._sightings += 1
+        sighting.add(band, event)
+        return sighting
+
+    def _forget_half(self, books: list[_Book]) -> None:
+        ranked = sorted((e for book in books for e in book.sightings), key=lambda e: e.frames)
+        briefest = set(ranked[: len(ranked) // 2])
+        self._sightings -= len(briefest)
+        for book in books:
+            book.sightings = [each for each in book.sightings if each not in briefest]

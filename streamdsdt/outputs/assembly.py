@@ -94,7 +94,7 @@ class Outputs(Observer):
         if config.output.channels:
             self.channels = plugins.load("lists", "channels", "the list")(config.output.channels)
         self.pipeline = Pipeline(config, [self], keeper)
-        self.emitters = Emitters()
+        self.emitters = Emitters(self.channels)
         try:
             self._attach(summarise)
         except BaseException:

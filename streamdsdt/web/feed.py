@@ -4,6 +4,8 @@ import itertools
 import time
 from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -11,68 +13,141 @@ from numpy.typing import NDArray
 
 from streamdsdt.core.profile import Profile
 from streamdsdt.events import Event
-from streamdsdt.events.emitters import format_moment, format_place
+from streamdsdt.events.bands import Band
+from streamdsdt.events.scans import Scan, Span, join
+from streamdsdt.events.wording import EVENT_COLUMNS, format_moment
 from streamdsdt.frames import Block
 from streamdsdt.pipeline import Observer
 from streamdsdt.results import Result
 from streamdsdt.sensors import Tuning
-from streamdsdt.web.picture import Canvas
+from streamdsdt.web.picture import WATERFALL_COLUMNS, Canvas, box, extents, mark, pool, to_db
 
 _ROWS = 200
-_EVENTS = 16
+_EVENTS = 256
 _WATCHED_ROW_SECONDS = 0.1
 _UNWATCHED_ROW_SECONDS = 1.0
 _ATTENTION_SECONDS = 5.0
+_PARKED_SECONDS = 5.0  # a scan that stays on a tuning for longer no longer sweeps
+
+
+class _Strip:
+    """What one tuning has seen since the last row, and its latest frame."""
+
+    def __init__(self, tuning: Tuning) -> None:
+        self.tuning, self.span = tuning, Span.of(tuning)
+        self.held: NDArray[Any] | None = None
+        self.extents: set[tuple[int, int, int]] = set()
+        self.order = 0
+        self.latest: tuple[Profile, Result] | None = None
+        self.drawn = -1e9
+
+    def hold(self, block: Block, results: list[Result]) -> None:
+        highest = np.fmax.reduce(block.values)
+        self.held = highest if self.held is None else np.fmax(self.held, highest)
+        self.order = max(self.order, *[result.order for result in results])
+        self.extents |= extents([each for result in results for each in result.components])
 
 
 @dataclass(frozen=True, slots=True)
 class _Row:
     id: int
-    levels: NDArray[Any]
-    extents: set[tuple[int, int]]
+    low: float
+    bins_a_column: int
+    levels: NDArray[np.float32]
+    marks: NDArray[np.uint8]
     order: int
-    moment: tuple[float | None, int]
+    noise_db: float | None
+    moment: tuple[float | None, int]  # of its last frame
+
+
+@dataclass(frozen=True)
+class _Entry:
+    span: Span
+    event: Event
+    twin: int | None  # the event that another tuning has of the same signal
+
+    @cached_property
+    def box(self) -> dict[str, Any]:
+        return box(self.span, self.event)
+
+
+def _signals(scan: Scan, latest: list[tuple[Span, Result]]) -> list[tuple[int, int, int, int]]:
+    """Each component's first bin, peak, last bin and frames; once, if two tunings show it."""
+    placed = sorted(
+        (at + each.low_bin, at + each.bin, at + each.high_bin, each.frames, at)
+        for span, result in latest
+        for at in [scan.offset(span.low)]
+        for each in result.components
+    )
+    signals: list[tuple[int, int, int, int]] = []
+    seen_by: set[int] = set()
+    for low, peak, high, frames, at in placed:
+        if signals and low <= signals[-1][2] + 1 and at not in seen_by:
+            before = signals[-1]
+            signals[-1] = before[0], before[1], max(high, before[2]), min(frames, before[3])
+            seen_by.add(at)
+        else:
+            signals.append((low, peak, high, frames))
+            seen_by = {at}
+    return signals
+
+
+def _noise_db(latest: list[tuple[Span, Result]]) -> float | None:
+    known = [result.noise_db for _, result in latest if result.noise_db is not None]
+    return round(fmean(known), 2) if known else None
 
 
 class _View:
-    """One tuning. While somebody watches, a row holds the maximum of all frames since the last."""
+    """One scan. While somebody watches, a row holds the maximum of all frames since the last.
 
-    def __init__(self, tuning: Tuning) -> None:
-        self.title = f"{tuning.sensor}, {tuning.label}"
-        self.tuning, self.canvas = tuning, Canvas(tuning)
-        self.rows: deque[_Row] = deque(maxlen=_ROWS)
-        self.events: dict[int, Event] = {}
-        self.latest: tuple[Profile, Result] | None = None
-        self.last_frame = self.last_row = self.last_look = -1e9
-        self._held: NDArray[Any] | None = None
-        self._extents: set[tuple[int, int]] = set()
-        self._order = 0
+    With several tunings, a row waits for the end of a sweep.
+    """
 
-    def add(self, block: Block, results: list[Result]) -> None:
+    def __init__(self, name: str, scan: Scan, strips: list[_Strip], former: list["_View"]) -> None:
+        self.name, self.scan, self.strips = name, scan, strips
+        # The page starts afresh when this changes.
+        self.id = f"{name}/{time.monotonic_ns():x}"
+        columns = WATERFALL_COLUMNS * min(len(strips), 2)
+        self.canvas = Canvas(scan, strips[0].tuning.axis, columns)
+        self.rows: deque[_Row] = deque(former[0].rows if former else (), maxlen=_ROWS)
+        spans = set(scan.spans)
+        entries = [each for view in former for each in view.events.values() if each.span in spans]
+        self.events: dict[int, _Entry] = {each.event.id: each for each in entries[-_EVENTS:]}
+        self.last_look: float = max((view.last_look for view in former), default=-1e9)
+        self.last_frame = self._arrival = time.monotonic()
+        self._last_row = -1e9
+        self._current: _Strip | None = None
+        self._moment: tuple[float | None, int] = None, 0
+
+    def add(self, strip: _Strip, block: Block, results: list[Result]) -> None:
         now = self.last_frame = time.monotonic()
         watched = now - self.last_look < _ATTENTION_SECONDS
-        due = now - self.last_row >= (_WATCHED_ROW_SECONDS if watched else _UNWATCHED_ROW_SECONDS)
-        if not (watched or due):
-            return
-        highest = np.fmax.reduce(block.values)
-        self._held = highest if self._held is None else np.fmax(self._held, highest)
-        self._order = max(self._order, *[result.order for result in results])
-        self._extents.update(
-            [(each.low_bin, each.high_bin) for result in results for each in result.components]
-        )
+        period = _WATCHED_ROW_SECONDS if watched else _UNWATCHED_ROW_SECONDS
+        if strip is not self._current:
+            if strip.held is not None and now - self._last_row >= period:
+                self._end_row(now)
+            self._current, self._arrival = strip, now
+        sweeping = len(self.strips) > 1 and now - self._arrival < _PARKED_SECONDS
+        due = not sweeping and now - self._last_row >= period
+        self._moment = results[-1].time, results[-1].frame
+        if watched or due or (sweeping and strip.held is None):
+            strip.hold(block, results)
+        if due or (sweeping and now - strip.drawn >= period):
+            strip.latest = strip.tuning.detector.profile(block.values[-1]), results[-1]
+            strip.drawn = now
         if due:
-            number, last = self.rows[-1].id + 1 if self.rows else 0, results[-1]
-            self.latest = self.tuning.detector.profile(block.values[-1]), last
-            self.rows.append(
-                _Row(
-                    number,
-                    self.canvas.pool(self._held),
-                    self._extents,
-                    self._order,
-                    (last.time, last.frame),
-                )
-            )
-            self._held, self._extents, self._order, self.last_row = None, set(), 0, now
+            self._end_row(now)
+
+    def add_event(self, span: Span, event: Event) -> None:
+        events = self.events
+        known = events.pop(event.id, None)
+        if event.merged_into is not None:
+            return
+        twin = known.twin if known else self._twin_of(span, event)
+        events[event.id] = _Entry(span, event, twin)
+        if len(events) > _EVENTS:
+            ended = (key for key, each in events.items() if each.event.state == "end")
+            del events[next(ended, next(iter(events)))]
 
     def describe(self, after: int) -> dict[str, Any]:
         self.last_look = time.monotonic()
@@ -80,72 +155,134 @@ class _View:
         view: dict[str, Any] = {
             "age": self.last_look - self.last_frame,
             "rows": [*map(self._row, rows)],
+            "events": self._events(),
         }
-        if rows and self.latest:
-            profile, result = self.latest
-            view |= {name: self.canvas.curve(curve) for name, curve in profile._asdict().items()}
-            view |= {"result": result, "geometry": self.canvas.geometry if after < 0 else None}
-        view["events"] = [
-            (
-                *format_place(self.tuning, event.bin, event.high_bin - event.low_bin + 1),
-                f"{event.peak_snr_db:.1f} dB",
-                format_moment(event.start_time, event.first_frame),
-                "on the air"
-                if event.state == "start"
-                else format_moment(event.end_time, event.last_frame),
-            )
-            for event in reversed(list(self.events.values()))
-        ]
+        if after < 0:
+            view |= {"geometry": self.canvas.geometry, "columns": EVENT_COLUMNS}
+        latest = [(strip.span, *both) for strip in self.strips if (both := strip.latest)]
+        if latest and (rows or len(self.strips) > 1):
+            for n, name in enumerate(Profile._fields):
+                view[name] = self.canvas.curve((span, profile[n]) for span, profile, _ in latest)
+            results = [(span, result) for span, _, result in latest]
+            view["now"] = {
+                "signals": _signals(self.scan, results),
+                "noise": _noise_db(results),
+                "ready": all(result.ready for _, result in results),
+            }
         return view
 
+    def _end_row(self, now: float) -> None:
+        canvas, width = self.canvas, self.canvas.bins_a_column
+        levels = np.full(canvas.columns, np.nan, np.float32)
+        marks = np.zeros(canvas.columns, np.uint8)
+        latest, order = [], 0
+        for strip in self.strips:
+            if strip.held is None:
+                continue
+            offset = self.scan.offset(strip.span.low)
+            where, pooled = (
+                canvas.place(canvas.visible(strip.span, strip.held), strip.span.low, 1)
+                if len(self.strips) > 1
+                else (slice(None), pool(strip.held, width))
+            )
+            levels[where] = np.fmax(levels[where], to_db(pooled, canvas.scale))
+            mark(marks, ((k, low + offset, high + offset) for k, low, high in strip.extents), width)
+            latest += [(strip.span, strip.latest[1])] if strip.latest else []
+            order = strip.order
+            strip.held, strip.extents, strip.order = None, set(), 0
+        if len(latest) > 1:
+            order = len(_signals(self.scan, latest))
+        number, noise_db = self.rows[-1].id + 1 if self.rows else 0, _noise_db(latest)
+        row = _Row(number, self.scan.low, width, levels, marks, order, noise_db, self._moment)
+        self.rows.append(row)
+        self._last_row = now
+
+    def _twin_of(self, span: Span, event: Event) -> int | None:
+        band = Band.of(span, event)
+        for each in self.events.values() if len(self.strips) > 1 else ():
+            on_air = each.event.state == "start" and each.twin is None
+            if on_air and band.is_seen_again_as(Band.of(each.span, each.event)):
+                return each.event.id
+        return None
+
+    def _events(self) -> list[dict[str, Any]]:
+        """Those on the air first, then the latest to end. A twin has a box, but no row."""
+        events = self.events.copy()
+        described = []
+        newest_first = list(events.values())[::-1]
+        for each in sorted(newest_first, key=lambda each: each.event.state == "end"):
+            twin = None if each.twin is None else events.get(each.twin)
+            listed = not twin or (each.event.state, twin.event.state) == ("start", "end")
+            described.append(each.box if listed else each.box | {"twin": each.twin})
+        return described
+
     def _row(self, row: _Row) -> dict[str, Any]:
-        marked, width = np.zeros(self.canvas.columns, bool), self.canvas.bins_a_column
-        for low, high in row.extents:
-            marked[low // width : high // width + 1] = True
-        cells = self.canvas.cells(row.levels, marked)
+        """A row may be from before the scan grew or shrank."""
+        canvas = self.canvas
+        levels, marks = np.full(canvas.columns, np.nan), np.zeros(canvas.columns, np.uint8)
+        for plane, values in ((levels, row.levels), (marks, row.marks)):
+            where, placed = canvas.place(values, row.low, row.bins_a_column)
+            plane[where] = placed
         return {
             "id": row.id,
-            "cells": cells,
+            "cells": canvas.cells(levels, marks),
             "order": row.order,
-            "moment": format_moment(*row.moment),
+            "noise": row.noise_db,
+            "last": row.moment[1],
+            "moment": format_moment(*row.moment, fine=True),
         }
 
 
 class Feed(Observer):
-    """The recent past of every tuning."""
+    """The recent past of every tuning, with those of a scan as one view."""
 
     def __init__(self) -> None:
-        self._views: dict[Tuning, tuple[str, _View]] = {}
+        self._views: dict[str, _View] = {}
+        self._homes: dict[Tuning, tuple[_View, _Strip]] = {}
         # A page that reconnects must not take a new service's view for the old one's.
-        self._ids = (f"{time.time_ns():x}-{n}" for n in itertools.count())
+        self._names = (f"{time.time_ns():x}-{n}" for n in itertools.count())
 
     def observe(self, tuning: Tuning, block: Block, results: list[Result]) -> None:
-        if tuning not in self._views:
-            self._views[tuning] = next(self._ids), _View(tuning)
-        self._views[tuning][1].add(block, results)
+        if tuning not in self._homes:
+            strip = _Strip(tuning)
+            views = {view.scan: view for view in self._views.values()}
+            scan, met = join(views, strip.span)
+            former = [views[each] for each in met]
+            strips = [*(each for view in former for each in view.strips), strip]
+            self._open(former[0].name if former else next(self._names), scan, strips, former)
+            for view in former[1:]:
+                del self._views[view.name]
+        view, strip = self._homes[tuning]
+        view.add(strip, block, results)
 
     def retire(self, tuning: Tuning) -> None:
-        self._views.pop(tuning, None)
+        if home := self._homes.pop(tuning, None):
+            view, gone = home
+            left = {strip.span: strip for strip in view.strips if strip is not gone}
+            if left:
+                self._open(view.name, Scan(left), list(left.values()), [view])
+            else:
+                del self._views[view.name]
 
     def add_event(self, tuning: Tuning, event: Event) -> None:
         """Note the start or end of an event."""
-        if entry := self._views.get(tuning):
-            events = entry[1].events
-            events.pop(event.id, None)
-            events[event.id] = event
-            if len(events) > _EVENTS:
-                ended = (key for key, each in events.items() if each.state == "end")
-                del events[next(ended, next(iter(events)))]
+        if home := self._homes.get(tuning):
+            home[0].add_event(home[1].span, event)
 
     def describe(self, wanted: str, title: str, after: int) -> dict[str, Any]:
         """The list of views, and the rows after a number of the wanted one, or else of its like."""
-        views = dict(list(self._views.values()))
-        if wanted not in views:
-            alike = (key for key, view in views.items() if view.title == title)
-            wanted, after = next(alike, next(iter(views), "")), -1
+        views = self._views.copy()
+        view = views.get(wanted.partition("/")[0])
+        if view is None:
+            alike = (each for each in views.values() if each.scan.title == title)
+            view = next(alike, next(iter(views.values()), None))
         return {
-            "views": [(key, view.title) for key, view in views.items()],
-            "id": wanted,
-            "sensor": views[wanted].tuning.sensor if wanted else None,
-            "view": views[wanted].describe(after) if wanted else None,
+            "views": [(each.id, each.scan.title) for each in views.values()],
+            "id": view.id if view else "",
+            "sensor": view and view.scan.first.sensor,
+            "view": view and view.describe(after if view.id == wanted else -1),
         }
+
+    def _open(self, name: str, scan: Scan, strips: list[_Strip], former: list[_View]) -> None:
+        view = self._views[name] = _View(name, scan, strips, former)
+        self._homes |= {strip.tuning: (view, strip) for strip in strips}

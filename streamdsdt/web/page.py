@@ -10,6 +10,7 @@ import msgspec
 
 from streamdsdt.errors import StreamdsdtError
 
+_SHARED_SCRIPTS = ("format.js", "tables.js", "waterfall.js", "boxes.js", "charts.js")
 # Of dist/uPlot.iife.min.js and dist/uPlot.min.css in uPlot's own release 1.6.31.
 _UPLOT_SHA256 = {
     "uplot.iife.min.js": "2d27e8ad3d228164525ce213f9dc716f39b4e3aee0cc773fb3491c96cf4921a2",
@@ -51,7 +52,7 @@ def render(script: str, data: object = None) -> str:
         (
             _uplot_licence(),
             _uplot("uplot.iife.min.js"),
-            *map(_own, ("format.js", "waterfall.js", "charts.js", script)),
+            *map(_own, (*_SHARED_SCRIPTS, script)),
         )
     )
     digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()

@@ -1,16 +1,23 @@
 """Frames reduced to what a screen can show. Pooling keeps maxima, so narrow signals survive."""
 
 import base64
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdsdt.sensors import Tuning
+from streamdsdt.events.bands import Band
+from streamdsdt.events.event import Event
+from streamdsdt.events.scans import Scan, Span
+from streamdsdt.events.wording import event_row
+from streamdsdt.frames import Axis
+from streamdsdt.results import Component
 
-_WATERFALL_COLUMNS = 1024
+WATERFALL_COLUMNS = 1024
+INTEGRATED, SINGLE_FRAME = 1, 2  # marks; where both apply the greater stands
 _CURVE_POINTS = 4096
-_NO_VALUE = -(2**14)
+_NO_VALUE = -(2**13)
 
 
 def to_db(values: NDArray[Any], scale: str) -> NDArray[np.float64]:
@@ -22,46 +29,109 @@ def to_db(values: NDArray[Any], scale: str) -> NDArray[np.float64]:
     return np.where(np.isfinite(levels), levels, np.nan)
 
 
-class Canvas:
-    """The columns and curve points of one tuning."""
+def pool(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """The maximum of each run of so many, along the last axis."""
+    if width > 16:
+        return np.fmax.reduceat(values, np.arange(0, values.shape[-1], width), axis=-1)
+    pooled = values[..., ::width].copy()
+    for offset in range(1, width):  # far faster than reduceat over short runs
+        part = values[..., offset::width]
+        target = pooled[..., : part.shape[-1]]
+        np.fmax(target, part, out=target)
+    return pooled
 
-    def __init__(self, tuning: Tuning) -> None:
-        self.bins, self.scale = tuning.bins, tuning.detector.scale
-        self.bins_a_column = -(-self.bins // _WATERFALL_COLUMNS)
+
+def extents(components: Iterable[Component]) -> set[tuple[int, int, int]]:
+    """The mark, first bin and last bin of each component."""
+    return {
+        (INTEGRATED if each.frames > 1 else SINGLE_FRAME, each.low_bin, each.high_bin)
+        for each in components
+    }
+
+
+def mark(row: NDArray[np.uint8], found: Iterable[tuple[int, int, int]], width: int) -> None:
+    """Mark extents in a row whose columns have so many bins."""
+    for kind, low, high in found:
+        part = row[low // width : high // width + 1]
+        np.maximum(part, kind, out=part)
+
+
+class Canvas:
+    """The columns and curve points of a scan. `axis` is that of its first tuning."""
+
+    def __init__(self, scan: Scan, axis: Axis | None, columns: int = WATERFALL_COLUMNS) -> None:
+        self.scan, self.bins, self.scale = scan, scan.bins, scan.first.scale
+        self.bins_a_column = -(-self.bins // columns)
         self.bins_a_point = -(-self.bins // _CURVE_POINTS)
         self.columns = -(-self.bins // self.bins_a_column)
         points = np.arange(0, self.bins, self.bins_a_point)
-        middles = (points + np.minimum(points + self.bins_a_point, self.bins) - 1) / 2
-        hz = tuning.axis and np.interp(middles, np.arange(self.bins), tuning.axis.hz).tolist()
-        self.geometry = {
+        self._x = (points + np.minimum(points + self.bins_a_point, self.bins) - 1) / 2
+        self._hz: NDArray[np.float64] | None = None
+        if len(scan.spans) > 1:
+            self._hz = scan.low + (self._x + 0.5) * scan.first.step
+        elif axis:
+            self._hz = np.interp(self._x, np.arange(self.bins), axis.hz)
+
+    @property
+    def geometry(self) -> dict[str, Any]:
+        """What a page needs to lay out its charts."""
+        return {
             "bins": self.bins,
             "binsAColumn": self.bins_a_column,
-            "x": middles.tolist(),
-            "hz": hz,
+            "x": self._x.tolist(),
+            "hz": None if self._hz is None else self._hz.tolist(),
             "unit": "σ" if self.scale == "statistic" else "dB",  # noqa: RUF001
+            "tunings": len(self.scan.spans),
         }
 
-    def pool(self, values: NDArray[Any], width: int | None = None) -> NDArray[Any]:
-        """The maximum over the bins of each column, along the last axis."""
-        width = width or self.bins_a_column
-        if width > 16:
-            return np.fmax.reduceat(values, np.arange(0, self.bins, width), axis=-1)
-        pooled = values[..., ::width].copy()
-        for offset in range(1, width):  # far faster than reduceat over short runs
-            part = values[..., offset::width]
-            target = pooled[..., : part.shape[-1]]
-            np.fmax(target, part, out=target)
-        return pooled
+    def visible(self, span: Span, values: NDArray[Any], width: int = 1) -> NDArray[Any]:
+        """A tuning's values without what it ignores and another sees, such as its DC offset."""
+        for first, last in self.scan.seen_by_others[span]:
+            values = values.astype(np.float32)
+            values[..., first // width : last // width + 1] = np.nan
+        return values
 
-    def curve(self, values: NDArray[Any]) -> list[float]:
-        """A curve over all bins. NaN becomes null in JSON."""
-        points: list[float] = (
-            self.pool(values, self.bins_a_point).astype(np.float64).round(3).tolist()
-        )
+    def place(
+        self, values: NDArray[Any], low: float, width: int, to_width: int | None = None
+    ) -> tuple[slice, NDArray[Any]]:
+        """Values of `width` bins each, from a frequency up, as the columns that they fall in."""
+        offset, to_width = self.scan.offset(low), to_width or self.bins_a_column
+        values = values[..., : max(-((offset - self.bins) // width), 0)]
+        count = values.shape[-1]
+        first = max(offset, 0) // to_width
+        stop = -(-min(offset + count * width, self.bins) // to_width)
+        if stop <= first or not count:
+            return slice(0, 0), values[..., :0]
+        edges = np.arange(first, stop) * to_width - offset + min(width, to_width) // 2
+        starts = np.clip(edges // width, 0, count - 1)
+        if offset >= 0:
+            starts[0] = 0
+        return slice(first, stop), np.fmax.reduceat(values, starts, axis=-1)
+
+    def curve(self, pieces: Iterable[tuple[Span, NDArray[Any]]]) -> list[float]:
+        """One curve from each tuning's own, the higher where they overlap. NaN is null in JSON."""
+        curve = np.full(self._x.size, np.nan)
+        for span, values in pieces:
+            where, placed = self.place(self.visible(span, values), span.low, 1, self.bins_a_point)
+            curve[where] = np.fmax(curve[where], placed)
+        points: list[float] = curve.round(2).tolist()
         return points
 
-    def cells(self, pooled: NDArray[Any], marked: NDArray[np.bool_]) -> str:
-        """Waterfall cells as base64 of int16: twice the level in twentieths, plus 1 if marked."""
-        levels = np.clip(to_db(pooled, self.scale) * 20, _NO_VALUE + 1, -_NO_VALUE - 1)
-        steps = np.nan_to_num(levels, nan=_NO_VALUE).round().astype("<i2")
-        return base64.b64encode((2 * steps + marked).astype("<i2").tobytes()).decode()
+    def cells(self, levels: NDArray[Any], marks: NDArray[np.uint8]) -> str:
+        """Waterfall cells as base64 of int16: four times the level in twentieths, plus the mark."""
+        clipped = np.clip(levels * 20, _NO_VALUE + 1, -_NO_VALUE - 1)
+        steps = np.nan_to_num(clipped, nan=_NO_VALUE).round().astype("<i2")
+        return base64.b64encode((4 * steps + marks).astype("<i2").tobytes()).decode()
+
+
+def box(span: Span, event: Event) -> dict[str, Any]:
+    """An event, for the waterfall and the table. It has no last frame while it is on the air."""
+    band = Band.of(span, event)
+    return {
+        "id": event.id,
+        "band": (round(band.low, 3), round(band.high, 3)),
+        "frames": (event.first_frame, event.last_frame if event.state == "end" else None),
+        "kind": event.kind,
+        "label": event.label,
+        "cells": event_row(span, event),
+    }

@@ -124,7 +124,7 @@ def test_a_terminal_gets_a_table_of_emitters(frames):
     shown = on_terminal(
         "replay", frames, "--rate", "256k", "--center", "100M", "--sensor", "[red]x"
     )
-    assert re.search(r"99\.949 MHz .* 100\.0% +1 +frame 0 +frame 2999", shown)
+    assert re.search(r"99\.9490 MHz .* 100\.0% +1 +frame 0 +frame 2999", shown)
     assert "[red]x" in shown
     assert '"order"' not in shown
 

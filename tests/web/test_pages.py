@@ -49,8 +49,8 @@ def test_the_report(page, tmp_path):
     assert (tmp_path / "r.html").stat().st_size < 2e6
     page.goto((tmp_path / "r.html").as_uri())
     expect(page.locator("select")).to_contain_text(NAME)
-    expect(page.locator(".emitters tr").nth(1)).to_contain_text(re.compile(r"98\.952 MHz.*50\.0%"))
-    assert page.locator("canvas").count() == 4
+    expect(page.locator(".emitters tr").nth(1)).to_contain_text(re.compile(r"98\.9520 MHz.*50\.0%"))
+    assert page.locator("canvas").count() == 5
 
     box = page.locator(".u-over").first.bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 50)
@@ -96,19 +96,19 @@ def test_the_live_page(page, serve):
     with Sender(inlet, NAME, push=True) as sender:
         sender.send(noise(100, 512, looks=8, tones=[100]), start_hz=144e6, step_hz=1e3)
         expect(page.locator("select")).to_contain_text(NAME)
-        expect(page.locator(".events")).to_contain_text(re.compile(r"144\.1 MHz.*on the air"))
+        expect(page.locator(".events")).to_contain_text(re.compile(r"144\.1000 MHz.*on the air"))
         wait_for(lambda: page.locator("canvas").nth(1).evaluate(WARM_PIXELS))
         sender.send(noise(100, 512, looks=8, tones=[300]), start_hz=430e6, step_hz=1e3)
         expect(page.locator("option")).to_have_count(2)
         page.locator("select").select_option(index=1)
-        expect(page.locator(".events")).to_contain_text("430.3 MHz")
+        expect(page.locator(".events")).to_contain_text("430.3000 MHz")
         expect(status).to_contain_text("No frames for")
 
         service.stop()
         expect(status).to_contain_text("Disconnected")
         serve("--pull", inlet, port=port)
         sender.send(noise(7, 512, looks=8, tones=[400]), start_hz=430e6, step_hz=1e3)
-        expect(page.locator(".events")).to_contain_text("430.4 MHz")
+        expect(page.locator(".events")).to_contain_text("430.4000 MHz")
 
 
 def test_the_server_is_read_only_and_refuses_other_hosts_and_origins(serve):

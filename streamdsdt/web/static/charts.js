@@ -1,12 +1,20 @@
-// The charts of one tuning, for both the report and the live page.
+// The charts of one tuning or scan, for both the report and the live page.
 "use strict";
 
-const COLOURS = { spectrum: "#6cb8f0", peak: "#46566e", baseline: "#7fd99a", threshold: "#f0718a", found: "#ffb347" };
+const COLOURS = { spectrum: "#6cb8f0", peak: "#46566e", baseline: "#7fd99a", threshold: "#f0718a", found: "#ffb347", integrated: "#d48aff", event: "#e9f1fb" };
 const AXIS = { stroke: "#93a0b4", font: "11px system-ui, sans-serif", grid: { stroke: "#1e2634", width: 1 }, ticks: { show: false } };
 const MARGIN = 60;
+const LEAST_BINS = 48; // and rows, that going to a signal leaves in view
+const ROW_STEPS = [1, 2, 5, 10, 20, 25, 50, 100, 200];
 
-// A moment without its date, which the facts and the readout give.
-const shortMoment = (moment) => (moment ?? "").replace(/^\d{4}-\d\d-\d\d |^frame /, "");
+// Moments without their date, which the facts and the readout give, and no finer than tells them apart.
+function shortMoments(moments) {
+  const short = moments.map((moment) => (moment ?? "").replace(/^\d{4}-\d\d-\d\d |^frame /, ""));
+  const coarse = short.map((moment) => moment.replace(/(:\d\d)\.\d+$/, "$1"));
+  const alike = coarse.some((moment, n) => moment && moment === coarse[n + 1]);
+  return alike ? short.map((moment) => moment.replace(/^\d\d:(.*\.\d\d)\d$/, "$1")) : coarse;
+}
+
 const number = (value, digits) => (value === null || value === undefined ? "none" : value.toFixed(digits));
 
 class Charts {
@@ -20,7 +28,11 @@ class Charts {
     this.linked = [];
     this.rows = [];
     this.moments = [];
-    this.components = [];
+    this.signals = [];
+    this.slots = 1;
+    this.rowRange = null;
+    this.hidden = new Set();
+    this.boxes = new Boxes(this.axis);
     this.resizer = new ResizeObserver(() => {
       for (const plot of this.plots) plot.setSize({ width: plot.root.parentNode.clientWidth, height: plot.height });
     });
@@ -41,6 +53,32 @@ class Charts {
     for (const plot of this.linked) plot.setScale("x", { min: start, max: start + width });
   }
 
+  zoomRows(range) {
+    this.rowRange = range;
+    const [min, max] = range ?? [0, this.slots];
+    this.parent.dataset.rows = `${min} ${max}`;
+    this.waterfall.setScale("y", { min, max });
+  }
+
+  reset() {
+    this.boxes.isChosen = null;
+    this.zoom(...this.whole);
+    this.zoomRows(null);
+    this.onChoice?.(null);
+  }
+
+  // Shows a band, and some rows if they are given, with the boxes that `isChosen` picks lit up.
+  goTo(band, isChosen, rows = null) {
+    const [low, high] = this.axis.binsOf(band);
+    const margin = Math.max(1.5 * (high - low), LEAST_BINS / 2, 12 * this.geometry.binsAColumn);
+    this.boxes.isChosen = isChosen;
+    this.zoom(low - margin, high + margin);
+    const around = rows && Math.max(rows[1] - rows[0], LEAST_BINS / 2);
+    this.zoomRows(rows && [Math.max(rows[0] - around, 0), Math.min(rows[1] + around, this.slots)]);
+    this.waterfall.redraw(false, true);
+    this.waterfall.root.closest("section").scrollIntoView({ block: "nearest" });
+  }
+
   addSpectrum(title, names) {
     const series = names.map((name) => ({ stroke: COLOURS[name], width: name === "spectrum" || name === "peak" ? 1 : 1.3, points: { show: false } }));
     const keys = names.map((name) => [name, COLOURS[name]]);
@@ -50,67 +88,109 @@ class Charts {
       series,
       scales: { y: { range: (plot, low, high) => this.steadyRange(low, high) } },
       yAxis: { values: (plot, ticks) => ticks.map((tick) => `${tick} ${this.geometry.unit}`) },
-      draw: (plot) => this.markComponents(plot),
+      draw: (plot) => this.markSignals(plot),
       readout: (plot, n) => names.map((name, k) => `${name} ${number(plot.data[k + 1][n], 1)}`).join(", ") + ` ${this.geometry.unit}`,
     });
   }
 
-  addWaterfall(title, slots) {
-    const keys = [["noise", "#3470a8"], ["detected", COLOURS.found]];
+  addWaterfall(title, height) {
+    const keys = [["one frame shows it", COLOURS.found, true], ["found by integration", COLOURS.integrated, true], ["events", COLOURS.event, true]];
+    const shown = (key) => !this.hidden.has(keys[key][0]);
+    const boxAt = (plot) => (shown(2) ? this.boxes.at(plot, plot.cursor.left, plot.cursor.top) : null);
     this.waterfall = this.addByFrequency(title, keys, "", {
-      height: 300,
+      height,
       series: [{ show: false }],
-      scales: { y: { dir: -1, auto: false, range: () => [0, slots] } },
-      yAxis: { incrs: [1, 2, 5, 10, 20, 25, 50, 100, 200], space: 40, grid: { show: false }, values: (plot, ticks) => ticks.map((row) => shortMoment(this.moments[row])) },
-      draw: (plot) => paintWaterfall(plot, this.rows, slots, this.geometry.binsAColumn),
+      scales: { y: { dir: -1, auto: false, range: () => this.rowRange ?? [0, this.slots] } },
+      yAxis: { incrs: ROW_STEPS, space: 40, grid: { show: false }, values: (plot, ticks) => shortMoments(ticks.map((row) => this.moments[row])) },
+      draw: (plot) => {
+        paintWaterfall(plot, this.rows, this.geometry.binsAColumn, [true, shown(1), shown(0)]);
+        if (shown(2)) this.boxes.draw(plot);
+      },
       readout: (plot) => {
         const row = Math.floor(plot.posToVal(plot.cursor.top, "y"));
         const cell = this.rows[row]?.[Math.floor((plot.posToVal(plot.cursor.left, "x") + 0.5) / this.geometry.binsAColumn)];
         if (cell === undefined) return "";
-        return `${this.moments[row]}, ${number(levelOf(cell), 1)} ${this.geometry.unit}${cell & 1 ? ", detected" : ""}`;
+        return [this.moments[row], `${number(levelOf(cell), 1)} ${this.geometry.unit}`, MARK_NAMES[cell & MARK]].filter(Boolean).join(", ");
       },
     });
     this.waterfall.setData([this.geometry.x, this.geometry.x]);
-  }
-
-  addOccupancy(values) {
-    const plot = this.addByFrequency("Occupancy", [], "", {
-      height: 150,
-      series: [{ stroke: COLOURS.found, fill: `${COLOURS.found}44`, points: { show: false } }],
-      scales: { y: { range: () => [0, 104] } },
-      yAxis: { values: (plot, ticks) => ticks.map((tick) => `${tick}%`) },
-      readout: (plot, n) => `in use ${number(plot.data[1][n], 1)}% of the time`,
+    this.waterfall.root.closest("section").classList.add("waterfall");
+    this.caption = element("p", "caption");
+    this.waterfall.root.closest("section").append(this.caption);
+    this.waterfall.over.addEventListener("click", () => {
+      const box = boxAt(this.waterfall);
+      if (!box) return;
+      this.boxes.isChosen = (event) => event.id === box.event.id;
+      this.waterfall.redraw(false, false);
+      this.onChoice?.(box.event);
     });
-    plot.setData([this.geometry.x, values]);
   }
 
-  addOrder(names) {
-    const colours = [COLOURS.found, COLOURS.peak];
-    this.orderMoments = [];
-    this.order = this.addPlot("Order over time", names.length > 1 ? names.map((name, k) => [name, colours[k]]) : [], "", {
+  // Says in words what is lit up, since its row may be off the screen.
+  describe(columns, cells) {
+    const parts = (cells ?? []).map((cell, n) => cell && element("span", "", element("i", "", `${columns[n]} `), cell));
+    const back = element("button", "", "Show all");
+    back.onclick = () => this.reset();
+    this.caption.replaceChildren(...(cells ? [...parts, back] : []));
+  }
+
+  addOccupancy(all, single) {
+    const filled = (colour) => ({ stroke: colour, fill: `${colour}55`, points: { show: false } });
+    const plot = this.addByFrequency("Occupancy", [["one frame shows it", COLOURS.found], ["with integration", COLOURS.integrated]], "", {
       height: 130,
-      series: names.map((name, k) => ({ stroke: colours[k], width: 1.3, paths: uPlot.paths.stepped({ align: 1 }), points: { show: (plot) => plot.data[0].length < 3 } })),
-      scales: { x: { time: false }, y: { range: (plot, low, high) => [0, Math.max(high ?? 0, 1) * 1.15] } },
-      xAxis: { space: 90, incrs: [1, 2, 5, 10, 20, 50, 100, 200], values: (plot, ticks) => ticks.map((n) => shortMoment(this.orderMoments[n])) },
-      yAxis: { space: 24, incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 1e4, 1e5, 1e6] },
-      readout: (plot, n) => `${this.orderMoments[n]}: ${names.map((name, k) => `${name} ${plot.data[k + 1][n]}`).join(", ")}`,
+      series: [{ ...filled(COLOURS.integrated), fill: undefined }, filled(COLOURS.found)],
+      bands: [{ series: [1, 2], fill: `${COLOURS.integrated}55` }],
+      scales: { y: { range: (plot, low, high) => [0, Math.max(high ?? 0, 1) * 1.04] } },
+      yAxis: { space: 24, values: (plot, ticks) => ticks.map((tick) => `${tick}%`) },
+      readout: (plot, n) => `in use ${number(all[n], 1)}% of the time, ${number(single[n], 1)}% by single frames`,
     });
+    plot.setData([this.geometry.x, all, single]);
   }
 
-  showSpectrum(view, components = []) {
-    this.components = components;
+  // The order, and beside it the noise if the scale has one.
+  addHistory(names, withNoise) {
+    const pair = element("div", "pair");
+    this.parent.append(pair);
+    this.history = [];
+    const add = (title, series, unit, range, yAxis) =>
+      this.addPlot(title, series.length > 1 ? series : [], "", {
+        parent: pair,
+        height: 120,
+        series: series.map(([, stroke]) => ({ stroke, width: 1.3, paths: uPlot.paths.stepped({ align: 1 }), points: { show: (plot) => plot.data[0].length < 3 } })),
+        scales: { x: { time: false }, y: { range } },
+        xAxis: { space: 90, incrs: ROW_STEPS, values: (plot, ticks) => shortMoments(ticks.map((n) => this.history[n])) },
+        yAxis: { space: 24, ...yAxis },
+        readout: (plot, n) => `${this.history[n]}: ${series.map(([name], k) => `${name} ${plot.data[k + 1][n] ?? "none"}${unit}`).join(", ")}`,
+      });
+    const orders = names.map((name, k) => [name, k < names.length - 1 ? COLOURS.peak : COLOURS.found]);
+    const wholeNumbers = { incrs: [...ROW_STEPS, 500, 1000, 1e4, 1e5, 1e6] };
+    this.order = add("Signals over time", orders, "", (plot, low, high) => [0, Math.max(high ?? 0, 1) * 1.15], wholeNumbers);
+    if (!withNoise) return;
+    const inDb = { values: (plot, ticks) => ticks.map((tick) => `${tick} dB`) };
+    this.noise = add("Noise in a bin", [["noise", COLOURS.baseline]], " dB", (plot, low, high) => [(low ?? 0) - 1, (high ?? 0) + 1], inDb);
+  }
+
+  // A signal is its first bin, peak, last bin, and the frames that its evidence spans.
+  showSpectrum(view, signals = []) {
+    this.signals = signals;
     this.spectrum.setData([this.geometry.x, ...this.curves.map((name) => view[name])]);
   }
 
-  showWaterfall(rows, moments) {
+  // `rowsOf` gives the first row of an event and the one after its last.
+  showWaterfall(rows, moments, slots, events, rowsOf) {
     this.rows = rows;
     this.moments = moments;
+    this.slots = slots;
+    this.boxes.set(events, rowsOf);
+    this.zoomRows(this.rowRange);
     this.waterfall.redraw(false, true);
   }
 
-  showOrder(moments, ...series) {
-    this.orderMoments = moments;
-    this.order.setData([moments.map((_, n) => n), ...series]);
+  showHistory(moments, orders, noise) {
+    this.history = moments;
+    const places = moments.map((_, n) => n);
+    this.order.setData([places, ...orders]);
+    this.noise?.setData([places, noise]);
   }
 
   // The range follows the data only when it must, so that a live trace does not jump about.
@@ -122,19 +202,22 @@ class Charts {
     return this.levels;
   }
 
-  markComponents(plot) {
+  markSignals(plot) {
     const { ctx, bbox } = plot;
     ctx.save();
     ctx.beginPath();
     ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
     ctx.clip();
-    for (const component of this.components) {
-      const [left, peak, right] = [component.low_bin - 0.5, component.bin, component.high_bin + 0.5].map((bin) => plot.valToPos(bin, "x", true));
+    for (const [low, bin, high, frames] of this.signals) {
+      const [left, peak, right] = [low - 0.5, bin, high + 0.5].map((each) => plot.valToPos(each, "x", true));
       const size = 5 * devicePixelRatio;
-      ctx.fillStyle = `${COLOURS.found}30`;
+      const colour = frames > 1 ? COLOURS.integrated : COLOURS.found;
+      ctx.fillStyle = `${colour}30`;
       ctx.fillRect(left, bbox.top, Math.max(right - left, 2), bbox.height);
-      ctx.fillStyle = COLOURS.found;
-      ctx.fill(new Path2D(`M${peak - size} ${bbox.top}h${2 * size}l${-size} ${1.6 * size}z`));
+      ctx.fillStyle = colour;
+      // What integration found has no peak to point at in this frame, so it gets a bar.
+      if (frames > 1) ctx.fillRect(Math.min(left, (left + right) / 2 - size), bbox.top, Math.max(right - left, 2 * size), size);
+      else ctx.fill(new Path2D(`M${peak - size} ${bbox.top}h${2 * size}l${-size} ${1.6 * size}z`));
     }
     ctx.restore();
   }
@@ -172,20 +255,31 @@ class Charts {
       readout: (plot, n) => `${this.axis.label(this.geometry.x[n])}: ${options.readout(plot, n)}`,
     });
     plot.over.title = "Drag to zoom, double-click to go back";
-    plot.over.addEventListener("dblclick", () => this.zoom(...this.whole));
+    plot.over.addEventListener("dblclick", () => this.reset());
     this.linked.push(plot);
     return plot;
   }
 
+  key(name, colour, switchable) {
+    const swatch = element("i", colour === COLOURS.event ? "box" : "");
+    swatch.style.color = colour;
+    const key = element(switchable ? "button" : "span", "key", swatch, name);
+    if (!switchable) return key;
+    key.title = "Show or hide";
+    key.ariaPressed = true;
+    key.onclick = () => {
+      if (!this.hidden.delete(name)) this.hidden.add(name);
+      key.ariaPressed = !this.hidden.has(name);
+      this.waterfall.redraw(false, false);
+    };
+    return key;
+  }
+
   addPlot(title, keys, tools, options) {
     const readout = element("span", "readout");
-    const legend = keys.map(([name, colour]) => {
-      const swatch = element("i");
-      swatch.style.background = colour;
-      return element("span", "key", swatch, name);
-    });
+    const legend = keys.map((key) => this.key(...key));
     const holder = element("div", "plot");
-    this.parent.append(element("section", "", element("div", "bar", element("h2", "", title), ...legend, readout, tools), holder));
+    (options.parent ?? this.parent).append(element("section", "", element("div", "bar", element("h2", "", title), ...legend, readout, tools), holder));
     const follow = (plot) => {
       const n = plot.cursor.idx;
       readout.textContent = n === null || n === undefined || plot.cursor.left < 0 ? "" : options.readout(plot, n);
@@ -197,6 +291,7 @@ class Charts {
       legend: { show: false },
       cursor: { points: { show: false }, drag: options.drag ?? { x: true } },
       scales: options.scales,
+      bands: options.bands,
       axes: [{ ...AXIS, size: 28, ...options.xAxis }, { ...AXIS, size: MARGIN, gap: 3, ...options.yAxis }],
       series: [{}, ...options.series],
       hooks: { draw: options.draw ? [options.draw] : [], setSelect: options.select ? [options.select] : [], setCursor: [follow] },

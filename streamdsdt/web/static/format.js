@@ -8,12 +8,6 @@ function element(tag, className, ...children) {
   return node;
 }
 
-function table(columns, rows) {
-  const line = (tag, cells) => element("tr", "", ...cells.map((cell) => element(tag, "", cell)));
-  const lines = rows.map((row) => line("td", row));
-  return element("div", "scroll", element("table", "", ...(columns ? [line("th", columns)] : []), ...lines));
-}
-
 function facts(pairs) {
   const fact = ([name, value]) => element("div", "", element("b", "", value), element("span", "", name));
   return element("div", "facts", ...Object.entries(pairs).map(fact));
@@ -35,6 +29,17 @@ function interpolate(from, to, value) {
   return to[low] + ((to[high] - to[low]) * (value - from[low])) / (from[high] - from[low] || 1);
 }
 
+// How many of some rising numbers are at most a value.
+function countUpTo(rising, value) {
+  let [low, high] = [0, rising.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (rising[middle] <= value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 // Charts are laid out in bins, so that a sweep with holes wastes no room; labels are in Hz.
 class FrequencyAxis {
   constructor({ x, hz }) {
@@ -42,6 +47,7 @@ class FrequencyAxis {
     const top = hz ? Math.max(Math.abs(hz[0]), Math.abs(hz[hz.length - 1])) : 0;
     const [unit, size] = [["GHz", 1e9], ["MHz", 1e6], ["kHz", 1e3], ["Hz", 1]].find(([, each]) => top >= 2 * each || each === 1);
     this.unit = hz ? unit : "bin";
+    this.size = hz ? size : 1;
     this.values = hz ? hz.map((each) => each / size) : x;
     const step = Math.abs(this.at(1) - this.at(0)) || 1;
     this.decimals = Math.min(Math.max(Math.ceil(-Math.log10(step)), 0), 12);
@@ -49,6 +55,11 @@ class FrequencyAxis {
 
   at(bin) {
     return interpolate(this.bins, this.values, bin);
+  }
+
+  // The first and last bin of a band in Hz, or in bins if there is no axis.
+  binsOf(band) {
+    return band.map((edge) => interpolate(this.values, this.bins, edge / this.size)).sort((a, b) => a - b);
   }
 
   label(bin) {

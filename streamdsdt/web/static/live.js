@@ -5,11 +5,12 @@ const ROWS = 200;
 const PAUSE_MS = 200;
 const BUSY_PAUSE_MS = 1000;
 const BUSY_RATE = 2000; // frames a second
-const EVENT_COLUMNS = ["Frequency", "Bandwidth", "Peak SNR", "Start (UTC)", "End"];
+const LEAST_SWEEPS = 40; // rows of a scan's waterfall, which fills slowly
+const LISTED_EVENTS = 60;
 const picker = element("select");
 const status = element("span", "status");
 const [summary, drawings, listing] = [element("div"), element("div", "charts"), element("div")];
-let shown = { id: "", title: "", rows: [], charts: null, result: null };
+let shown = { id: "", title: "", rows: [], charts: null, now: null };
 const last = new Map();
 
 // Rebuilding what has not changed would cost time, and drop a selection or an open menu.
@@ -23,22 +24,49 @@ function setStatus(text, trouble) {
   status.classList.toggle("trouble", trouble);
 }
 
-function begin(id, title, geometry) {
+function begin(id, title, { geometry, columns }) {
   shown.charts?.destroy();
   const charts = new Charts(drawings, geometry);
   charts.addSpectrum("Spectrum", ["spectrum", "baseline", "threshold"]);
-  charts.addWaterfall("Waterfall", ROWS);
-  charts.addOrder(["order"]);
-  shown = { id, title, rows: [], charts };
+  charts.addWaterfall(geometry.tunings > 1 ? "Waterfall of sweeps" : "Waterfall", 320);
+  charts.addHistory(["signals"], geometry.unit === "dB");
+  const table = new Table(columns, (event) => {
+    charts.onChoice(event);
+    charts.goTo(event.band, (other) => other.id === event.id || other.twin === event.id);
+  });
+  charts.onChoice = (event) => {
+    table.choose(event?.id);
+    charts.describe(columns, event?.cells);
+  };
+  listing.replaceChildren(table.root);
+  last.delete("events");
+  shown = { id, title, rows: [], charts, table, columns };
+}
+
+function drawWaterfall(events) {
+  const { rows, charts } = shown;
+  const newestFirst = rows.toReversed();
+  const lasts = rows.map((row) => row.last);
+  const rowOf = (frame) => rows.length - 1 - Math.min(countUpTo(lasts, frame - 1), rows.length - 1);
+  const rowsOf = ({ frames: [first, last] }) => [last === null ? 0 : rowOf(last), rowOf(first) + 1];
+  const inView = events.filter(({ frames }) => rows.length < ROWS || (frames[1] ?? Infinity) >= lasts[0]);
+  const slots = charts.geometry.tunings > 1 ? Math.max(rows.length, LEAST_SWEEPS) : ROWS;
+  charts.showWaterfall(newestFirst.map((row) => row.cells), newestFirst.map((row) => row.moment), slots, rows.length ? inView : [], rowsOf);
 }
 
 function draw(view) {
-  shown.result = view.result;
-  shown.rows = [...shown.rows, ...view.rows.map((row) => ({ ...row, cells: decodeCells(row.cells) }))].slice(-ROWS);
-  const newestFirst = shown.rows.toReversed();
-  shown.charts.showSpectrum(view, view.result.components);
-  shown.charts.showWaterfall(newestFirst.map((row) => row.cells), newestFirst.map((row) => row.moment));
-  shown.charts.showOrder(shown.rows.map((row) => row.moment), shown.rows.map((row) => row.order));
+  const rows = (shown.rows = [...shown.rows, ...view.rows.map((row) => ({ ...row, cells: decodeCells(row.cells) }))].slice(-ROWS));
+  if (view.now) {
+    shown.now = view.now;
+    shown.charts.showSpectrum(view, view.now.signals);
+  }
+  if (view.rows.length) shown.charts.showHistory(rows.map((row) => row.moment), [rows.map((row) => row.order)], rows.map((row) => row.noise));
+  ifChanged("waterfall", [shown.id, rows.at(-1)?.id, view.events], () => drawWaterfall(view.events));
+  ifChanged("events", view.events, () => {
+    shown.table.show(view.events.filter((event) => event.twin === undefined).slice(0, LISTED_EVENTS));
+    const chosen = view.events.find((event) => event.id === shown.table.chosen);
+    if (chosen) ifChanged("chosen", chosen, () => shown.charts.describe(shown.columns, chosen.cells));
+  });
 }
 
 function update({ views, id, view, counts }) {
@@ -46,22 +74,24 @@ function update({ views, id, view, counts }) {
     picker.replaceChildren(...views.map(([key, title]) => new Option(title, key, false, key === id)));
     picker.hidden = !views.length;
   });
-  if (view?.geometry) begin(id, views.find(([key]) => key === id)[1], view.geometry);
-  if (view?.result) draw(view);
+  if (view && id !== shown.id) begin(id, views.find(([key]) => key === id)[1], view);
+  if (view) draw(view);
+  const now = view && shown.now;
   const count = (value) => value.toLocaleString("en");
   summary.replaceChildren(
     facts({
-      "signals now": view && shown.result ? String(shown.result.order) : "-",
+      "signals now": now ? String(now.signals.length) : "-",
+      "by integration": now ? String(now.signals.filter((signal) => signal[3] > 1).length) : "-",
+      "noise in a bin": typeof now?.noise === "number" ? `${now.noise.toFixed(1)} dB` : "-",
       frames: count(counts.estimated),
       dropped: count(counts.dropped),
       rejected: count(counts.rejected + counts.unattributed),
       "lost upstream": count(counts.lost_upstream),
     }),
   );
-  ifChanged("events", view?.events, () => listing.replaceChildren(table(EVENT_COLUMNS, view?.events ?? [])));
   if (!view) setStatus("Connected, but no frames are arriving", true);
   else if (view.age > 3) setStatus(`No frames for ${Math.round(view.age)} s`, true);
-  else setStatus(shown.result?.ready ? "Live" : "Live, still learning the noise", false);
+  else setStatus(now?.ready ? "Live" : "Live, still learning the noise", false);
 }
 
 // Drawing may share its cores with a service that needs them. No waterfall row is lost by waiting.

@@ -1,8 +1,12 @@
-// The waterfall's pixels. A cell is twice its level in twentieths of a dB, plus 1 if detected.
+// The waterfall's pixels. A cell is four times its level in twentieths of a dB, plus its mark.
 "use strict";
 
 const NO_VALUE = -32768;
+const MARK = 3;
+const STEPS_A_DB = 80;
+const MARK_NAMES = ["", "found by integration", "detected"];
 const NOISE_COLOURS = [[9, 13, 28], [24, 50, 98], [52, 112, 168], [130, 200, 230], [235, 248, 255]];
+const INTEGRATED_COLOURS = [[120, 50, 170], [190, 95, 235], [225, 150, 255], [245, 205, 255], [255, 240, 255]];
 const SIGNAL_COLOURS = [[190, 70, 30], [225, 90, 30], [255, 150, 40], [255, 210, 90], [255, 250, 210]];
 
 function palette(stops) {
@@ -17,10 +21,10 @@ function palette(stops) {
   return new Uint32Array(pixels.buffer);
 }
 
-const PALETTES = [palette(NOISE_COLOURS), palette(SIGNAL_COLOURS)];
+const PALETTES = [NOISE_COLOURS, INTEGRATED_COLOURS, SIGNAL_COLOURS].map(palette);
 
 function levelOf(cell) {
-  return cell <= NO_VALUE + 1 ? null : (cell >> 1) / 20;
+  return cell <= NO_VALUE + MARK ? null : (cell >> 2) / 20;
 }
 
 function colourRange(rows) {
@@ -30,19 +34,21 @@ function colourRange(rows) {
   for (let n = 0; n < rows.length; n += every) {
     rows[n].forEach((cell, column) => {
       top = Math.max(top, cell);
-      if (cell > NO_VALUE + 1 && (column + n) % 13 === 0) sample.push(cell);
+      if (cell > NO_VALUE + MARK && (column + n) % 13 === 0) sample.push(cell);
     });
   }
   const sorted = Int16Array.from(sample).sort();
   // A stopband far under the rest must not use up the colours.
-  const low = Math.max(sorted[Math.floor(sorted.length * 0.05)] ?? 0, (sorted[Math.floor(sorted.length * 0.8)] ?? 0) - 40 * 30);
-  return [low, Math.max(top, low + 40)];
+  const low = Math.max(sorted[Math.floor(sorted.length * 0.05)] ?? 0, (sorted[Math.floor(sorted.length * 0.8)] ?? 0) - 30 * STEPS_A_DB);
+  return [low, Math.max(top, low + STEPS_A_DB)];
 }
 
 // Each pixel takes the strongest cell under it, so a one-bin signal shows at any width.
-function paintWaterfall(plot, rows, slots, binsAColumn) {
+// Only the marks that are true in `shown` get their colour.
+function paintWaterfall(plot, rows, binsAColumn, shown) {
   const { left, top, width, height } = plot.bbox;
   if (!rows.length || width < 1 || height < 1) return;
+  const [first, slots] = [plot.scales.y.min, plot.scales.y.max - plot.scales.y.min];
   const across = Math.round(width);
   const down = Math.min(slots, Math.round(height));
   const image = new ImageData(across, down);
@@ -51,7 +57,7 @@ function paintWaterfall(plot, rows, slots, binsAColumn) {
   const { min, max } = plot.scales.x;
   const starts = Int32Array.from({ length: across + 1 }, (_, x) => Math.max(Math.floor((min + 0.5 + ((max - min) * x) / across) / binsAColumn), 0));
   for (let y = 0; y < down; y++) {
-    const under = rows.slice(Math.floor((y * slots) / down), Math.floor(((y + 1) * slots) / down));
+    const under = rows.slice(first + Math.floor((y * slots) / down), first + Math.floor(((y + 1) * slots) / down));
     for (let x = 0; x < across && under.length; x++) {
       let best = NO_VALUE;
       let marked = 0;
@@ -59,11 +65,11 @@ function paintWaterfall(plot, rows, slots, binsAColumn) {
       for (const row of under) {
         for (let column = starts[x]; column < stop; column++) {
           best = Math.max(best, row[column]);
-          marked |= row[column] & 1;
+          marked = Math.max(marked, row[column] & MARK);
         }
       }
       const shade = Math.min(Math.max(((best - low) * 255) / (high - low), 0), 255) | 0;
-      if (best > NO_VALUE + 1) pixels[y * across + x] = PALETTES[marked][shade];
+      if (best > NO_VALUE + MARK) pixels[y * across + x] = PALETTES[shown[marked] ? marked : 0][shade];
     }
   }
   const sheet = new OffscreenCanvas(across, down);
