@@ -21,6 +21,7 @@ from streamdsdt.config import Config
 from streamdsdt.drivers.batch_job import Job, Outcome, finished, run_job
 from streamdsdt.errors import SettingsError
 from streamdsdt.support.atomic import PARTIAL_SUFFIX, replacing
+from streamdsdt.support.companions import is_companion
 from streamdsdt.support.sigmf_names import pair_of
 from streamdsdt.support.spreadsheet import as_text
 from streamdsdt.support.zones import Zone
@@ -46,7 +47,7 @@ def find_jobs(paths: Sequence[Path], out: Path) -> list[Job]:
                 ) and not given.resolve().is_relative_to(out)
                 pair = pair_of(path)
                 paired = pair and path == pair.data and pair.meta.exists()
-                if hidden or inside_out or paired or not path.is_file():
+                if hidden or inside_out or paired or not path.is_file() or is_companion(path):
                     continue
             other = jobs.setdefault(name.as_posix(), path.absolute())
             if other.resolve() != path.resolve():

@@ -48,7 +48,12 @@ class Job(NamedTuple):
 
 
 def _fingerprint(job: Job, config: Config, zone: Zone) -> str:
-    marks = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files_of(job.path)]
+    paths = [
+        job.path,
+        *map(Path, filter(None, (config.detector.reference, config.output.channels))),
+    ]
+    files = [file for path in paths for file in files_of(path)]
+    marks = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files]
     facts = [version("streamdsdt"), config, zone, marks]
     return hashlib.sha256(msgspec.json.encode(facts)).hexdigest()
 
@@ -104,7 +109,10 @@ def run_job(job: Job, out: Path, config: Config, zone: Zone) -> Outcome:
         if (ending := getattr(config.output, name))
     }
     own = replace(
-        config, source=[source], sink=[], output=replace(config.output, http=None, **extras)
+        config,
+        source=[source],
+        sink=[],
+        output=replace(config.output, http=None, clips=None, **extras),
     )
     try:
         fingerprint = _fingerprint(job, config, zone)

@@ -12,6 +12,7 @@ import pytest
 
 from streamdsdt import Config, SettingsError
 from streamdsdt.drivers.batch import find_jobs, run_batch
+from streamdsdt.drivers.batch_job import finished, run_job
 from streamdsdt.support.zones import Zone
 from support import COMMAND, PATIENCE, free_port, json_lines, noise, run, wait_for
 
@@ -160,3 +161,24 @@ def test_the_death_of_a_local_worker_fails_no_file(tmp_path, spawn):
     wait_for(lambda: writing(psutil.Process(batch.pid).children()))[0].kill()
     assert batch.wait(PATIENCE) == 0
     assert list(statuses(tmp_path / "out").values()) == ["done"] * 3
+
+
+def test_files_that_describe_a_recording_are_no_jobs(tmp_path):
+    for name in ("a.C16", "a.TXT", "b.dat", "b.dat.hdr", "c.txt"):
+        (tmp_path / name).touch()
+    jobs = find_jobs([tmp_path], tmp_path / "out")
+    assert [job.name for job in jobs] == ["a.C16", "b.dat", "c.txt"]
+
+
+def test_a_changed_reference_or_list_of_channels_is_noticed(archive, tmp_path):
+    out, quiet, names = tmp_path / "out", tmp_path / "quiet.npy", tmp_path / "names.csv"
+    np.save(quiet, noise(200, 128))
+    names.write_text("a,1M,1k")
+    settings = {"detector": {"reference": str(quiet)}, "output": {"channels": str(names)}}
+    config, zone = Config.from_dict(settings), Zone.of_this_machine()
+    [job] = find_jobs([archive / "a.npy"], out)
+    for change in (lambda: np.save(quiet, noise(300, 128)), lambda: names.write_text("ab,1M,1k")):
+        assert run_job(job, out, config, zone).status == "done"
+        assert finished(job, out, config, zone)
+        change()
+        assert not finished(job, out, config, zone)
