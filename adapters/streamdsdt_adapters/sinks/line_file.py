@@ -67,6 +67,11 @@ class LineFile:
             self._opening = self._find_opening()
             self._written = self._lines.rfind(b"\n", 0, self._written) + 1  # a torn line goes whole
 
+    def reword(self, lines: bytes) -> None:
+        """Put other lines in the place of those that wait, if any do and none is begun."""
+        if self._lines and not self._written:
+            self._lines = lines
+
     def close(self) -> None:
         """Close the file, without another try at what is left."""
         if self._path != "-":

@@ -113,15 +113,18 @@ class SigmfEvents:
     def write(self, event: Event) -> None:
         """Add an event."""
         in_frames = event.first_sample is None
+        low, high = event.occupied_low_hz, event.occupied_high_hz
+        strength = f"{event.peak_snr_db:.1f} dB"
         annotation = {
             "core:sample_start": event.first_frame if in_frames else event.first_sample,
             "core:sample_count": event.last_frame - event.first_frame + 1
             if in_frames
             else event.sample_count,
-            "core:freq_lower_edge": event.low_hz,
-            "core:freq_upper_edge": event.high_hz,
-            "core:label": f"{event.peak_snr_db:.1f} dB",
-            "core:comment": f"event {event.id} of sensor {event.sensor}, at bin {event.bin}",
+            "core:freq_lower_edge": event.low_hz if low is None else low,
+            "core:freq_upper_edge": event.high_hz if high is None else high,
+            "core:label": event.label or strength,
+            "core:comment": f"event {event.id} of sensor {event.sensor}, at bin {event.bin}"
+            + f", {strength}" * bool(event.label),
             "core:generator": "streamdsdt",
         }
         self._waiting.execute("insert into events values (?)", [json.dumps(_known(annotation))])
