@@ -119,6 +119,7 @@ class SourceSettings(_Section):
     ppm: Annotated[int, Meta(ge=-1000, le=1000)] | None = None
     dwell_seconds: Annotated[float, Meta(ge=0.001, le=3600)] = 0.25
     settle_seconds: Annotated[float, Meta(ge=0, le=60)] = 0.1
+    keep_samples: bool = False
 
     def __post_init__(self) -> None:
         _check_ranges("scan", [] if self.scan is None else [self.scan])
@@ -209,6 +210,7 @@ class ClipSettings(_Section):
     max_seconds: Seconds = 10.0
     max_folder_bytes: Count = 2**30
     ring_bytes: Annotated[int, Meta(ge=2**16, le=2**40)] = 256 * 2**20
+    min_rate: Annotated[float, Meta(ge=0, le=1e12)] = 0.0
 
 
 class ServiceSettings(_Section):

@@ -65,6 +65,14 @@ class Samples(NamedTuple):
     length: int
 
 
+class RawSamples(NamedTuple):
+    """The samples that a block's frames were made of, from `Samples.first` on."""
+
+    values: NDArray[Any]
+    rate: float | None
+    center: float | None
+
+
 class FormerTuning(NamedTuple):
     """The axis and setting that version 0.1.0 gave the same frames, and saved their model under."""
 
@@ -82,6 +90,7 @@ class Block:
     `setting` tells tunings apart that the axis does not, such as a centre without a rate.
     `former` is set where a reader has been corrected, so that a saved model is still found.
     `power_gain` turns a signal's power, summed over its bins, into its mean square.
+    `raw` is set, along with `samples`, by a source that is asked to `keep_samples`.
     """
 
     values: NDArray[Any]
@@ -95,6 +104,7 @@ class Block:
     setting: float | None = None
     former: FormerTuning | None = None
     power_gain: float = 1.0
+    raw: RawSamples | None = None
 
     def __post_init__(self) -> None:
         values = np.asanyarray(self.values)
@@ -127,12 +137,15 @@ class Block:
     def part(self, start: int, stop: int) -> "Block":
         """Some of the frames."""
         times = None if self.times is None else self.times[start:stop]
-        samples = self.samples
+        samples, raw = self.samples, self.raw
         if samples:
+            if raw:
+                end = max((stop - 1) * samples.stride + samples.length, 0)
+                raw = raw._replace(values=raw.values[start * samples.stride : end])
             samples = samples._replace(first=samples.first + start * samples.stride)
         lost = 0 if start else self.lost
         return replace(
-            self, values=self.values[start:stop], times=times, lost=lost, samples=samples
+            self, values=self.values[start:stop], times=times, lost=lost, samples=samples, raw=raw
         )
 
 

@@ -6,6 +6,8 @@ from functools import cache
 from importlib.metadata import EntryPoints, entry_points
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
+import msgspec
+
 from streamdsdt.config import Config, SinkSettings, SourceSettings
 from streamdsdt.errors import SettingsError
 from streamdsdt.frames import Block, Rejection
@@ -21,7 +23,10 @@ class Message(NamedTuple):
 
 
 class Sink(Protocol):
-    """A way out for results."""
+    """A way out for results.
+
+    One with `alerts = True` gets only events, and is behind a queue in a replay too.
+    """
 
     can_stall: bool  # the service then writes to it from a thread, behind a bounded queue
 
@@ -51,6 +56,8 @@ def load(group: str, name: str, what: str) -> Any:
 
 def open_source(settings: SourceSettings, config: Config) -> Source:
     """Make the source that the settings describe."""
+    if config.output.clips:
+        settings = msgspec.structs.replace(settings, keep_samples=True)
     source: Source = load("sources", settings.type, "the source type")(settings, config)
     return source
 

@@ -5,6 +5,7 @@ import pytest
 import zmq
 from hypothesis import settings
 
+from inputs.daemons import Broker, Dongle, build_dongle
 from support import PATIENCE, Served
 
 settings.register_profile("quick", max_examples=150, derandomize=True, deadline=None, database=None)
@@ -65,3 +66,20 @@ def config_file(tmp_path):
         return tmp_path / "config.toml"
 
     return write
+
+
+@pytest.fixture(scope="session")
+def dongle_library(tmp_path_factory):
+    return build_dongle(tmp_path_factory.mktemp("dongle"))
+
+
+@pytest.fixture
+def dongle(dongle_library, tmp_path, spawn):
+    return Dongle(dongle_library, tmp_path, spawn)
+
+
+@pytest.fixture
+def broker(tmp_path, spawn):
+    made = Broker(tmp_path, spawn)
+    yield made
+    made.close()

@@ -37,7 +37,7 @@ def blocks(language):
 
 
 def on_free_ports(text):
-    for port in ("5555", "5556", "8080"):
+    for port in ("1234", "1883", "5555", "5556", "8080"):
         text = text.replace(f"127.0.0.1:{port}", f"127.0.0.1:{free_port()}")
     return text
 

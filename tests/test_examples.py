@@ -3,12 +3,14 @@
 import asyncio
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import tomllib
 
 import pytest
+import sigmf
 import zmq
 
 from inputs.sweeps import rtl_rows
@@ -123,6 +125,27 @@ def test_the_rtl_power_config(tmp_path):
         True
     ] * 6
     assert "102000000" in (tmp_path / "events.csv").read_text()
+
+
+def test_the_alerts_config(dongle, broker, serve, tmp_path):
+    broker.start()
+    heard = broker.listen("streamdsdt/events/#")
+    dongle.start((434.05e6, 5, 1, 0.2), (433.92e6, 5, 1, 0.2))  # the first is on the list
+    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+    config = tmp_path / "configs" / "alerts.toml"
+    config.write_text(
+        config.read_text().replace(":1234", f":{dongle.port}").replace(":1883", f":{broker.port}")
+    )
+    service = serve(config, cwd=tmp_path)
+    topic, event = wait_for(lambda: [each for each in heard if each[0].endswith("/end")])[0]
+    assert topic == "streamdsdt/events/attic/unlisted/end"
+    clip = sigmf.fromfile(str(tmp_path / event["clip"]))
+    assert clip.get_captures()[0]["core:frequency"] == pytest.approx(433.92e6, abs=200)
+    assert abs(clip.read_samples()).max() > 5 / 128
+    assert service.metric("sink_dropped_total") == 0
+    service.stop()
+    assert "Weather station" in (tmp_path / "events.csv").read_text()
+    assert all(each["label"] is None for _, each in heard)
 
 
 def test_the_site_config_under_the_systemd_units_command(sample_config, serve, tmp_path):

@@ -18,10 +18,11 @@ from streamdsdt.events import Event, EventFinder, Listener
 from streamdsdt.events.channels import Channel, Labeller
 from streamdsdt.events.emitters import Emitters
 from streamdsdt.frames import Block
+from streamdsdt.outputs.event_route import EventRoute
 from streamdsdt.outputs.spool import Spool, reopen_sink
 from streamdsdt.pipeline import Observer, Pipeline
 from streamdsdt.plugins import Message, Sink
-from streamdsdt.results import EVENT_TOPIC, Result
+from streamdsdt.results import Result
 from streamdsdt.sensors import Keeper, Tuning
 from streamdsdt.support.sigmf_names import files_of
 from streamdsdt.support.vitals import Vitals
@@ -81,7 +82,7 @@ class Outputs(Observer):
         self._config, self._live = config, live
         self._encode = msgspec.json.Encoder().encode
         self._sinks: list[Sink] = []
-        self._event_sinks: list[Sink] = []
+        self._route = EventRoute(config, live)
         self._named_sinks: list[tuple[Sink, str]] = []
         self._awaited: list[tuple[Callable[[], bool], float]] = []
         self._waiting_since = 0.0
@@ -107,8 +108,10 @@ class Outputs(Observer):
             self._open_sink(settings)
         if output.events:
             self._open_event_file(_check_target(self._config, output.events))
-        if self._event_sinks:
-            self._listeners.append(self._publish_event)
+        if self._route.open():
+            observers += self._route.observers
+            self._listeners.append(self._route.hear)
+            self._closers.callback(self._route.finish)
         if summarise or output.report:
             observers.append(self.emitters)
             self._listeners.append(self.emitters.add)
@@ -137,7 +140,7 @@ class Outputs(Observer):
             from streamdsdt.web.metrics import Metrics
             from streamdsdt.web.server import WebServer
 
-            metrics = Metrics(self.pipeline.sensors, self.spools, vitals)
+            metrics = Metrics(self.pipeline.sensors, [*self.spools, *self._route.writers], vitals)
             server = WebServer(self._config.output, self._feed, metrics)
             self._closers.callback(server.close)
             self.url = server.url
@@ -168,6 +171,13 @@ class Outputs(Observer):
         for sink, name in self._named_sinks:
             reopen_sink(sink, name)
 
+    def cut_short(self) -> None:
+        """Let `finish` wait only a moment for what is stuck."""
+        for spool in self.spools:
+            spool.cut_short()
+        for writer in self._route.writers:
+            writer.cut_short()
+
     def finish(self) -> None:
         """End the open events, write the report and close the sinks."""
         with self._closers:
@@ -187,24 +197,20 @@ class Outputs(Observer):
                 else settings.wait_seconds
             )
             self._awaited.append((joined, wait))
-        sink = self._adopt(sink, "standard output" if address == "-" else address)
-        self._sinks.append(sink)
-        if settings.events or (settings.events is None and self._live and settings.type == "pub"):
-            self._event_sinks.append(sink)
-
-    def _publish_event(self, tuning: Tuning, event: Event) -> None:
-        message = Message(EVENT_TOPIC + event.sensor.encode(), self._encode(event))
-        for sink in self._event_sinks:
-            sink.write(deque([message]))
+        alerts = getattr(sink, "alerts", False)
+        sink = self._adopt(sink, "standard output" if address == "-" else address, alerts)
+        if not alerts:
+            self._sinks.append(sink)
+        by_default = alerts or bool(settings.filter) or (self._live and settings.type == "pub")
+        if by_default if settings.events is None else settings.events:
+            self._route.add(sink, settings.filter)
 
     def _open_event_file(self, path: Path) -> None:
         opener = plugins.load("event_files", path.suffix[1:].lower(), "the ending of --events")
-        self._event_sinks.append(
-            self._adopt(_EventFile(opener(path, self._config, self._live)), str(path))
-        )
+        self._route.add(self._adopt(_EventFile(opener(path, self._config, self._live)), str(path)))
 
-    def _adopt(self, sink: Sink, name: str) -> Sink:
-        if self._live and sink.can_stall:
+    def _adopt(self, sink: Sink, name: str, alerts: bool = False) -> Sink:
+        if (self._live or alerts) and sink.can_stall:
             sink = Spool(sink, name, self._config.service.queue_bytes)
             self.spools.append(sink)
         self._closers.callback(sink.close)

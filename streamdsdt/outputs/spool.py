@@ -52,7 +52,9 @@ class Spool:
         """Queue messages."""
         if self._bytes_in - self._bytes_out > self._most_bytes:
             self.dropped += len(messages)
-            self._overflows.warn(f"{self.name} is stuck and its queue is full: results are dropped")
+            self._overflows.warn(
+                f"{self.name} is stuck and its queue is full: messages are dropped"
+            )
             return
         size = sum([len(message.body) + _OVERHEAD_BYTES for message in messages]) + 600
         self._bytes_in += size

@@ -19,7 +19,7 @@ def _turn_frames(block: Block) -> int:
 
 
 def _size(block: Block) -> int:
-    return block.values.nbytes + _OVERHEAD_BYTES
+    return block.values.nbytes + (block.raw.values.nbytes if block.raw else 0) + _OVERHEAD_BYTES
 
 
 @dataclass(slots=True, eq=False)

@@ -66,7 +66,7 @@ class Service:
         self._rejections, self._overloads = Complaints(_log), Complaints(_log, burst=1)
         if not (config.source or self._given):
             raise SettingsError(
-                "there is no source; give --sub, --pull or a [[source]] in the config"
+                "there is no source; give --rtl-tcp, --sub, --pull or a [[source]] in the config"
             )
 
     def stop(self) -> None:
@@ -79,8 +79,8 @@ class Service:
         It only sets flags, so any thread or a signal handler may call it.
         """
         self._hurried = True
-        for spool in self.outputs.spools if hasattr(self, "outputs") else ():
-            spool.cut_short()
+        if hasattr(self, "outputs"):
+            self.outputs.cut_short()
 
     def reopen(self) -> None:
         """Reopen the result and event files, as after their rotation. Call it in the loop."""
@@ -110,6 +110,9 @@ class Service:
         most = self.config.service.queue_bytes
         lanes = [(source, Lane(False, most)) for source in self._given]
         for settings in self.config.source:
+            tunes = (settings.scan, settings.gain, settings.ppm) != (None, None, None)
+            if tunes and settings.type in ("file", "sub", "pull"):
+                _log.warning("--scan, --gain and --ppm do nothing for a %s source", settings.type)
             source = plugins.open_source(settings, self.config)
             if close := getattr(source, "close", None):
                 closers.callback(close)

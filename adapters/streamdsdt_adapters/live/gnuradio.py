@@ -154,7 +154,8 @@ class BareStream:
     def _retune(self) -> None:
         self._run_start = self._place
         if self._spectra:
-            self._spectra.tune(Capture(self._rate, self._center), trusted=True)
+            capture = Capture(self._rate, self._center, first_sample=self._place)
+            self._spectra.tune(capture, trusted=True)
 
     def _axis(self, center: float | None) -> Axis | None:
         if not self._rate:
@@ -176,7 +177,7 @@ class BareStream:
             values = np.frombuffer(data, "<f4").reshape(units, -1)
             block = Block(values, self._sensor, axis=self._axis(self._center))
         if block:
-            first = self._run_start + block.samples.first if block.samples else first
+            first = block.samples.first if block.samples else first
             block.times = self._times(first, len(block), now)
             block.lost, self._lost, block.setting = self._lost, 0, self._center
             if (tagged := self._overruled_center) is not None:

@@ -9,7 +9,15 @@ from numpy.typing import NDArray
 
 from streamdsdt.config import SourceSettings
 from streamdsdt.errors import InputError
-from streamdsdt.frames import DEFAULT_SENSOR, Axis, BinRanges, Block, FormerTuning, Samples
+from streamdsdt.frames import (
+    DEFAULT_SENSOR,
+    Axis,
+    BinRanges,
+    Block,
+    FormerTuning,
+    RawSamples,
+    Samples,
+)
 from streamdsdt.front_end import DEFAULT_FFT, FrontEnd
 from streamdsdt.support.units import format_hz
 from streamdsdt_adapters.description import Capture as Capture
@@ -77,6 +85,7 @@ class Spectra:
         self._axis: Axis | None = None
         self._former: FormerTuning | None = None
         self._frames = 0
+        self._unframed: list[NDArray[Any]] = []
         self._lost += -(-capture.lost // self.front_end.stride)
 
     def push(self, samples: NDArray[Any]) -> Block | None:
@@ -84,6 +93,8 @@ class Spectra:
         front_end, (rate, center, start, first) = self.front_end, self.capture[:4]
         with np.errstate(over="ignore", invalid="ignore"):  # past float32: cells to leave out
             frames = front_end.push(samples)
+            if self._settings.keep_samples:
+                self._unframed.append(samples.astype("F" if front_end.is_complex else "f"))
         if not len(frames):
             return None
         self._spike = self._spike or front_end.spike()
@@ -109,7 +120,15 @@ class Spectra:
             center,
             self._former,
             front_end.power_gain,
+            RawSamples(self._take_samples(len(frames)), rate, center) if self._unframed else None,
         )
+
+    def _take_samples(self, frames: int) -> NDArray[Any]:
+        held, stride = self._unframed, self.front_end.stride
+        samples = np.concatenate(held) if len(held) > 1 else held[0]
+        rest = samples[frames * stride :]
+        self._unframed = [rest] if rest.size else []
+        return samples[: (frames - 1) * stride + self.front_end.length]
 
     def _former_tuning(self, rate: float | None, center: float | None) -> FormerTuning | None:
         rate = self._settings.rate_hz or rate

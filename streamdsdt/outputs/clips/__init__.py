@@ -1,0 +1,1 @@
+"""Each event's samples, kept as a SigMF recording."""
