@@ -25,7 +25,6 @@ from scipy import ndimage, optimize
 from common import print_table
 from modulated_scenes import FFT, FRAMES, SCENES, Box, Scene, make_scene
 from streamdsdt import Block, Config, FrontEnd, Pipeline
-from streamdsdt.events import EventFinder
 
 LEAD_IN = 50  # frames
 SLACK_FRAMES, SLACK_BINS = 1, 4  # added to each side of a box: a window blurs edges this much
@@ -67,11 +66,9 @@ def score(found: Found, scene: Scene) -> tuple[float, float]:
 
 
 def by_streamdsdt(block: Block, seed: int, integrate: bool | None) -> Found:
-    config, events = Config.from_dict({"detector": {"seed": seed, "integrate": integrate}}), []
-    finder = EventFinder(config.events, [lambda _, event: events.append(event)])
-    pipeline = Pipeline(config, [finder])
-    orders = np.array([result.order for result in pipeline.process(block)])
-    pipeline.close()
+    config, events = Config(detector={"seed": seed, "integrate": integrate}), []
+    with Pipeline(config, on_event=events.append) as pipeline:
+        orders = np.array([result.order for result in pipeline.process(block)])
     signals = [each for each in events if each.is_finished and each.kind == "signal"]
     return Found(orders, [Box(e.first_frame, e.last_frame, e.low_bin, e.high_bin) for e in signals])
 

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from streamdsdt.config import Config, load_config
     from streamdsdt.core.detector import Detector
     from streamdsdt.core.estimator import estimate_order
+    from streamdsdt.drivers.analysis import Run, analyze
+    from streamdsdt.drivers.inputs import read
     from streamdsdt.errors import InputError, SettingsError, StateError, StreamdsdtError
     from streamdsdt.frames import Axis, Block
     from streamdsdt.front_end import FrontEnd
@@ -31,15 +33,18 @@ __all__ = [
     "InputError",
     "Pipeline",
     "Result",
+    "Run",
     "Sender",
     "Service",
     "SettingsError",
     "StateError",
     "StreamdsdtError",
     "Subscriber",
+    "analyze",
     "estimate_order",
     "load_config",
     "load_detector",
+    "read",
     "save_detector",
 ]
 
@@ -49,6 +54,8 @@ _HOMES = {
     "config": ("Config", "load_config"),
     "core.detector": ("Detector",),
     "core.estimator": ("estimate_order",),
+    "drivers.analysis": ("Run", "analyze"),
+    "drivers.inputs": ("read",),
     "errors": ("InputError", "SettingsError", "StateError", "StreamdsdtError"),
     "frames": ("Axis", "Block"),
     "front_end": ("FrontEnd",),

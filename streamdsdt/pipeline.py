@@ -1,9 +1,11 @@
 """Blocks in, results out: the one path that replay, serve and batch share."""
 
 import logging
+import os
 from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Mapping
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from streamdsdt.config import Config, OutputSettings
@@ -15,6 +17,21 @@ from streamdsdt.sensors import Keeper, Sensor, Sensors, Tuning
 from streamdsdt.support.complaints import Complaints
 
 _FROZEN_REPEATS = 16  # a sensor that is only polled too fast repeats itself less
+
+
+def as_block(given: Block | ArrayLike) -> Block:
+    """A block as it is, and bare frames as one."""
+    if isinstance(given, Block):
+        return given
+    if isinstance(given, str | bytes | os.PathLike):
+        raise InputError("frames must be numbers; for a file, use read(path) or analyze(path)")
+    if isinstance(given, list | tuple) and given and isinstance(given[0], Block):
+        raise InputError("these are several blocks; give them one at a time")
+    try:
+        values = np.asanyarray(given)
+    except ValueError:
+        raise InputError("frames must be rows of one length; give each size on its own") from None
+    return Block(values)
 
 
 class Observer:
@@ -43,7 +60,6 @@ class Pipeline:
     `on_event` is called with the start and the end of each event, and `[output] events` is
     written. The events that are open at the end of a stream end with `close`.
 
-    >>> import numpy as np
     >>> from streamdsdt import Axis
     >>> frame = np.random.default_rng(0).exponential(size=512)
     >>> frame[100] += 200
@@ -86,8 +102,7 @@ class Pipeline:
 
     def process(self, block: Block | ArrayLike) -> list[Result]:
         """The results of a block, or of bare frames. Raises InputError for any that are no use."""
-        if not isinstance(block, Block):
-            block = Block(block)  # type: ignore[arg-type]
+        block = as_block(block)
         sensor = self.sensors.admit(block.sensor)
         sensor.counts.received += len(block)
         sensor.counts.lost_upstream += block.lost

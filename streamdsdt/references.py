@@ -1,6 +1,6 @@
 """The recording without signals that `reference` names, as a mean for each of its tunings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import msgspec
@@ -36,29 +36,39 @@ class _Halves:
         return means[: self._frames]
 
 
-class References:
-    """Reads the reference as the input is read, and finds the part that suits a block."""
+def _read(path: str, config: Config) -> Iterator[Block]:
+    like = config.source[0] if config.source else SourceSettings()
+    settings = msgspec.structs.replace(like, type="file", address=path, speed=None, options={})
+    try:
+        source = plugins.open_source(settings, config)
+        assert isinstance(source, Iterable)
+        for block in source:
+            if isinstance(block, Rejection):
+                raise InputError(block.reason)
+            yield block
+    except StreamdsdtError as error:
+        raise SettingsError(f"the reference cannot be read: {error}") from None
+    except OSError as error:
+        raise SettingsError(f"cannot read the reference {path}: {error.strerror}") from None
 
-    def __init__(self, path: str, config: Config) -> None:
-        like = config.source[0] if config.source else SourceSettings()
-        settings = msgspec.structs.replace(like, type="file", address=path, speed=None, options={})
-        self._path = path
+
+class References:
+    """Finds the part of a reference that suits a block. `scale` is the user's, if any."""
+
+    def __init__(self, blocks: Iterable[Block], name: str, scale: str | None) -> None:
+        self._name = name
         self._tunings: dict[tuple[object, ...], _Halves] = {}
-        try:
-            source = plugins.open_source(settings, config)
-            assert isinstance(source, Iterable)
-            for block in source:
-                if isinstance(block, Rejection):
-                    raise InputError(block.reason)
-                key = block.sensor, *block.tuning
-                if key not in self._tunings:
-                    scale = config.detector.scale or block.scale or "power"
-                    self._tunings[key] = _Halves(block, scale)
-                self._tunings[key].add(block.values)
-        except StreamdsdtError as error:
-            raise SettingsError(f"the reference cannot be read: {error}") from None
-        except OSError as error:
-            raise SettingsError(f"cannot read the reference {path}: {error.strerror}") from None
+        for block in blocks:
+            key = block.sensor, *block.tuning
+            if key not in self._tunings:
+                self._tunings[key] = _Halves(block, scale or block.scale or "power")
+            self._tunings[key].add(block.values)
+
+    @classmethod
+    def of(cls, config: Config) -> "References | None":
+        """The file that a config names, read as its input is."""
+        path = config.detector.reference
+        return cls(_read(path, config), path, config.detector.scale) if path else None
 
     def frames_for(self, block: Block, scale: str) -> NDArray[np.float64]:
         """The reference's mean frames at a block's tuning."""
@@ -72,12 +82,12 @@ class References:
             sizes = sorted({each.sample.values.shape[1] for each in self._tunings.values()})
             has = "several, and none is this one" if sized else f"frames of {sizes} bins"
             raise SettingsError(
-                f"the reference {self._path} has no tuning for these frames of {bins} bins: it has "
+                f"the reference {self._name} has no tuning for these frames of {bins} bins: it has "
                 f"{has}; record it with the same settings"
             )
         if found.scale != scale:
             raise SettingsError(
-                f"the reference {self._path} is in the scale {found.scale!r}, and the input in "
+                f"the reference {self._name} is in the scale {found.scale!r}, and the input in "
                 f"{scale!r}; record both the same way"
             )
         return found.means()

@@ -137,8 +137,7 @@ class Sensors:
     def __init__(self, config: Config, keeper: Keeper | None = None) -> None:
         self._config = config
         self._keeper = keeper
-        path = config.detector.reference
-        self._references = References(path, config) if path else None
+        self.references = References.of(config)
         self._complaints = Complaints(logging.getLogger(__name__))
         self._bins = 0
         self._unchecked_ranges = list(config.detector.ignore)
@@ -200,7 +199,7 @@ class Sensors:
         check_bins(bins)
         scale = settings.scale or block.scale or "power"
         ignore = _ignored_bins(settings, block)
-        reference = self._references.frames_for(block, scale) if self._references else None
+        reference = self.references.frames_for(block, scale) if self.references else None
         detector = Detector(
             *(scale, settings.false_alarm, settings.rule, settings.seed, ignore),
             integrate=settings.integrate,
