@@ -20,7 +20,8 @@ from streamdsdt.sensors import Sensors
 from streamdsdt.support.units import format_hz
 
 _MOST_ROWS = 40
-_SPARE_COLUMNS = ("Last seen", "First seen", "SNR")  # left out in turn on a narrow terminal
+_SHORT_TITLES = {"Bandwidth": "Width", "First seen": "First", "Last seen": "Last"}
+_SPARE_COLUMNS = ("Last", "First", "SNR")  # left out in turn on a narrow terminal
 
 
 def _strongest(result: Result | None) -> str:
@@ -57,11 +58,13 @@ def _print_emitters(console: Console, scan: Scan, listing: Listing, has_list: bo
     rows = [emitter_row(scan.first, each) for each in sorted(emitters[:_MOST_ROWS], key=place_of)]
     days = {cell[:11] for row in rows for cell in row[-2:] if cell[4:5] == "-"}
     if len(days) == 1:  # said once, so that a row fits 80 columns
-        day = days.pop()
-        console.print(f"Times are UTC on {day.strip()}.")
+        [day] = days
         rows = [(*row[:-2], *(cell.removeprefix(day) for cell in row[-2:])) for row in rows]
     if rows:
-        columns, cells = fitted(EMITTER_COLUMNS, rows, console.width, _SPARE_COLUMNS)
+        titles = [_SHORT_TITLES.get(name, name) for name in EMITTER_COLUMNS]
+        columns, cells = fitted(titles, rows, console.width, _SPARE_COLUMNS)
+        if len(days) == 1 and "First" in columns:
+            console.print(f"Times are UTC on {days.pop().strip()}.")
         console.print(table(columns, cells, [columns.index("Label")] if "Label" in columns else ()))
     if more := len(emitters) - len(rows):
         console.print(f"The {more} least occupied are not shown; --events lists all.")

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from streamdsdt.core.profile import Profile
 from streamdsdt.events import Event
-from streamdsdt.events.bands import Band
+from streamdsdt.events.bands import EDGE_BINS, Band
 from streamdsdt.events.scans import Scan, Span, join
 from streamdsdt.events.wording import EVENT_COLUMNS, format_moment
 from streamdsdt.frames import Block
@@ -115,8 +115,8 @@ class _View:
         self.events: dict[int, _Entry] = {each.event.id: each for each in entries[-_EVENTS:]}
         self.last_look: float = max((view.last_look for view in former), default=-1e9)
         self.last_frame = self._arrival = time.monotonic()
-        self._last_row = -1e9
-        self._current: _Strip | None = None
+        self._last_row: float = former[0]._last_row if former else -1e9
+        self._current = self._lead = strips[0]
         self._moment: tuple[float | None, int] = None, 0
 
     def add(self, strip: _Strip, block: Block, results: list[Result]) -> None:
@@ -124,8 +124,11 @@ class _View:
         watched = now - self.last_look < _ATTENTION_SECONDS
         period = _WATCHED_ROW_SECONDS if watched else _UNWATCHED_ROW_SECONDS
         if strip is not self._current:
-            if strip.held is not None and now - self._last_row >= period:
+            # The tuning that began a sweep may never come again; then another takes its part.
+            wait = period if strip is self._lead else _PARKED_SECONDS
+            if (strip is self._lead or strip.held is not None) and now - self._last_row >= wait:
                 self._end_row(now)
+                self._lead = strip
             self._current, self._arrival = strip, now
         sweeping = len(self.strips) > 1 and now - self._arrival < _PARKED_SECONDS
         due = not sweeping and now - self._last_row >= period
@@ -199,8 +202,10 @@ class _View:
 
     def _twin_of(self, span: Span, event: Event) -> int | None:
         band = Band.of(span, event)
+        low, high = band.low - 2 * EDGE_BINS * span.step, band.high + 2 * EDGE_BINS * span.step
         for each in self.events.values() if len(self.strips) > 1 else ():
-            on_air = each.event.state == "start" and each.twin is None
+            near = each.span.low < high and low < each.span.high
+            on_air = near and each.event.state == "start" and each.twin is None
             if on_air and band.is_seen_again_as(Band.of(each.span, each.event)):
                 return each.event.id
         return None

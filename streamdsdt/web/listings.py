@@ -14,7 +14,8 @@ from streamdsdt.web.picture import box
 CHANNEL_COLUMNS = ("Channel", "Frequency", "Bandwidth", "Occupied", "Busiest hour", "In that hour")
 _MOST_EMITTERS = 200  # with a label, and as many without
 _MOST_EVENTS = 2000
-_MOST_CHANNELS = 200
+_MOST_CHANNELS = 2000
+_MOST_BARS = 24 * _MOST_CHANNELS  # so fewer channels of a recording that is longer than a day
 
 
 def _emitter(scan: Scan, number: int, emitter: Emitter) -> dict[str, Any]:
@@ -71,7 +72,8 @@ def _channel(occupancy: Occupancy, number: int, use: Use) -> dict[str, Any]:
 def channels(scan: Scan, occupancy: Occupancy) -> dict[str, Any]:
     """The most occupied of the listed channels that lie in a scan, by frequency."""
     uses = occupancy.uses(scan.spans)
-    shown = sorted(sorted(range(len(uses)), key=lambda n: -uses[n].overall)[:_MOST_CHANNELS])
+    most = min(_MOST_CHANNELS, _MOST_BARS // max(len(occupancy.hours), 1))
+    shown = sorted(sorted(range(len(uses)), key=lambda n: -uses[n].overall)[:most])
     return {
         "channels": [_channel(occupancy, n, uses[n]) for n in shown],
         "moreChannels": len(uses) - len(shown),

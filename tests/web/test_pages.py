@@ -8,10 +8,10 @@ from importlib import metadata
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from streamdsdt import Sender
-from support import PATIENCE, endpoint, free_port, get, noise, run, wait_for
+from support import endpoint, free_port, get, noise, run, wait_for
 
 NAME = "</script><script>window.hacked=1</script>"
 WARM_PIXELS = """canvas => {
@@ -20,24 +20,6 @@ WARM_PIXELS = """canvas => {
     for (let n = 0; n < data.length; n += 4) count += data[n] > 180 && data[n] > data[n + 2] + 30;
     return count;
 }"""
-expect.set_options(timeout=1000 * PATIENCE)
-
-
-@pytest.fixture
-def page():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("Chromium is not installed (apt install chromium)")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page, faults, addresses = browser.new_page(), [], []
-        page.on("pageerror", faults.append)
-        page.on("request", lambda request: addresses.append(request.url))
-        yield page
-        assert page.evaluate("window.hacked") is None
-        browser.close()
-    assert not faults
-    assert all(each.startswith(("file:", "http://127.0.0.1:")) for each in addresses)
 
 
 def test_the_report(page, tmp_path):

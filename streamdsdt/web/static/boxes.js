@@ -2,6 +2,8 @@
 "use strict";
 
 const BOX_COLOURS = { signal: "#e9f1fbe8", broadband: "#e9f1fb90", chosen: "#5dffb0", rim: "#0d1118a0", behind: "#e9f1fb60" };
+const LONGEST_LABEL = 20;
+const MOST_LABELS = 24; // more would hide the signals; zooming in brings them back
 const BOX_MARGIN = 2; // pixels, so that a box hides none of a narrow or brief signal
 
 class Boxes {
@@ -57,19 +59,20 @@ class Boxes {
       ctx.strokeRect(left, top, right - left, bottom - top);
       if (box.event.label) labels.push([box.event.label, right, Math.max(top, 0), left]);
     }
-    this.drawLabels(ctx, labels, width);
+    if (new Set(labels.map(([label]) => label)).size <= MOST_LABELS) this.drawLabels(ctx, labels, width);
     ctx.restore();
   }
 
-  // Each name once, beside its first box, and none over another.
+  // Each name once, beside its first box, or in it if it is wide, and none over another.
   drawLabels(ctx, labels, width) {
     const [taken, named, line] = [[], new Set(), 14];
     Object.assign(ctx, { font: "11px system-ui, sans-serif", textAlign: "left", textBaseline: "top" });
     for (const [label, right, top, left] of labels) {
       if (named.has(label)) continue;
-      const text = label.length > 24 ? `${label.slice(0, 23)}…` : label;
+      const text = label.length > LONGEST_LABEL ? `${label.slice(0, LONGEST_LABEL - 1)}…` : label;
       const length = ctx.measureText(text).width + 6;
-      const x = right + length < width ? right + 1 : Math.max(left - length - 1, 0);
+      const x = right + length < width ? right + 1 : left > length ? left - length - 1 : Math.max(left + 2, 0);
+      if (x > left && x < right && x + length > right) continue;
       if (taken.some(([from, to, y]) => x < to && from < x + length && Math.abs(y - top) < line)) continue;
       taken.push([x, x + length, top]);
       named.add(label);
