@@ -42,9 +42,19 @@ class Band(NamedTuple):
         return self.high > self.span.high - EDGE_BINS * self.span.step
 
     @property
+    def blind_spots(self) -> list[tuple[float, float]]:
+        """The ignored ranges that it ends at, such as a DC offset. It may be the skirt of more."""
+        slack = EDGE_BINS * self.span.step
+        return [
+            (low, high)
+            for low, high in self.span.blind
+            if any(low - slack <= edge <= high + slack for edge in (self.low, self.high))
+        ]
+
+    @property
     def is_whole(self) -> bool:
-        """Whether it lies clear of its tuning's edges."""
-        return not (self.cut_below or self.cut_above)
+        """Whether it ends clear of its tuning's edges and of what that ignores."""
+        return not (self.cut_below or self.cut_above or self.blind_spots)
 
     def matches(self, other: "Band") -> bool:
         """Whether each holds the other's centre, and their widths are alike."""
@@ -54,7 +64,9 @@ class Band(NamedTuple):
         return alike and abs(self.centre - other.centre) <= max(narrow / 2, step)
 
     def goes_on_in(self, other: "Band") -> bool:
-        """Whether its tuning's edge cuts it off, and a band of another tuning lies over the cut."""
+        """Whether it is cut off, and a band of another tuning lies over the cut."""
+        if any(low < other.high and other.low < high for low, high in self.blind_spots):
+            return True
         slack, span = EDGE_BINS * self.span.step, self.span
         above = self.cut_above and other.low - slack <= span.high < other.span.high
         below = self.cut_below and other.span.low < span.low <= other.high + slack

@@ -83,7 +83,7 @@ def group_sightings(sightings: list[Sighting]) -> list[list[Sighting]]:
         fitting = [
             group
             for group in near
-            if all(other.band.span != span for other in group)
+            if not any(other.band.span == span and other.band.is_whole for other in group)
             and any(band.is_seen_again_as(other.band) for other in group)
         ]
         if fitting:
@@ -95,10 +95,9 @@ def group_sightings(sightings: list[Sighting]) -> list[list[Sighting]]:
 
 
 def _measure(group: list[Sighting]) -> tuple[Band, float]:
-    """The band and power by the tuning that saw it whole and most, or else from its pieces."""
-    whole = [each for each in group if each.band.is_whole]
-    if whole or len(group) == 1:
-        best = max(whole or group, key=lambda each: each.frames)
+    """The band and power by the tuning that saw it most, or else from its pieces."""
+    if group[0].band.is_whole or len(group) == 1:
+        best = max(group, key=lambda each: each.frames)
         return best.band, best.power_db
     power = moment = 0.0
     low = high = group[0].band.low
@@ -126,14 +125,13 @@ def _count_events(group: list[Sighting]) -> int:
 
 def make_emitter(group: list[Sighting], watched: list[tuple[Span, int]]) -> Emitter:
     """The emitter of a group, given its sensor's tunings and how many frames each has had."""
+    group = [each for each in group if each.band.is_whole] or group
     (band, power_db), main = _measure(group), max(group, key=lambda each: each.frames)
     first = min((each.first for each in group), key=lambda each: each.first_frame)
     last = max((each.last for each in group), key=lambda each: each.last_frame)
     frames, typical = sum(each.frames for each in group), main.longest
     keys = {each.band.span.key for each in group}
-    chances = sum(
-        n for span, n in watched if span.key in keys or span.sees(band.centre, band.centre)
-    )
+    chances = sum(n for span, n in watched if span.key in keys or span.sees(band.low, band.high))
     in_hz = band.span.in_hz
     return Emitter(
         sensor=band.span.sensor,

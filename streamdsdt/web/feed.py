@@ -3,7 +3,7 @@
 import itertools
 import time
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import fmean
 from typing import Any
@@ -146,7 +146,12 @@ class _View:
         known = events.pop(event.id, None)
         if event.merged_into is not None:
             return
-        twin = known.twin if known else self._twin_of(span, event)
+        twin = known.twin if known else None
+        for other in () if known else self._twins_of(span, event):
+            if Band.of(span, event).is_whole and not Band.of(other.span, other.event).is_whole:
+                events[other.event.id] = replace(other, twin=event.id)
+            else:
+                twin = other.event.id
         events[event.id] = _Entry(span, event, twin)
         if len(events) > _EVENTS:
             ended = (key for key, each in events.items() if each.event.state == "end")
@@ -200,15 +205,18 @@ class _View:
         self.rows.append(row)
         self._last_row = now
 
-    def _twin_of(self, span: Span, event: Event) -> int | None:
+    def _twins_of(self, span: Span, event: Event) -> list[_Entry]:
+        if len(self.strips) == 1:
+            return []
         band = Band.of(span, event)
         low, high = band.low - 2 * EDGE_BINS * span.step, band.high + 2 * EDGE_BINS * span.step
-        for each in self.events.values() if len(self.strips) > 1 else ():
-            near = each.span.low < high and low < each.span.high
-            on_air = near and each.event.state == "start" and each.twin is None
-            if on_air and band.is_seen_again_as(Band.of(each.span, each.event)):
-                return each.event.id
-        return None
+        return [
+            each
+            for each in self.events.values()
+            if each.span.low < high and low < each.span.high
+            if each.event.state == "start" and each.twin is None
+            if band.is_seen_again_as(Band.of(each.span, each.event))
+        ]
 
     def _events(self) -> list[dict[str, Any]]:
         """Those on the air first, then the latest to end. A twin has a box, but no row."""

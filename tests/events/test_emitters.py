@@ -100,6 +100,8 @@ def test_emitters_and_events_are_bounded_and_the_greatest_stay(monkeypatch):
         pytest.param((0, 240), 225, 275, id="cut in both"),
         pytest.param((0, 256), 235, 285, id="across a seam"),
         pytest.param((0, 100), 128, 128, id="on the DC offset of one"),
+        pytest.param((0, 100), 127, 129, id="with skirts beside the DC offset of one"),
+        pytest.param((0, 100), 126, 129, id="with more on one side of it"),
     ],
 )
 def test_a_signal_in_two_tunings_is_one_emitter(starts, low, high):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from inputs.scans import START_HZ, STEP_HZ, gather, sweep
-from streamdsdt import Axis, Block, Pipeline
+from streamdsdt import Axis, Block, Config, Pipeline
 from streamdsdt.config import EventSettings
 from streamdsdt.events import EventFinder
 from streamdsdt.web import feed as feed_module
@@ -68,7 +68,7 @@ def live(monkeypatch):
     monkeypatch.setattr(feed_module, "_UNWATCHED_ROW_SECONDS", 0)
     feed, heard = Feed(), []
     finder = EventFinder(EventSettings(), [feed.add_event, lambda *both: heard.append(both)])
-    return feed, Pipeline(observers=[feed, finder]), heard
+    return feed, Pipeline(Config.from_dict({"detector": {"seed": 0}}), [feed, finder]), heard
 
 
 def test_the_feed_has_a_row_a_sweep_and_outlives_a_tuning(live):
@@ -90,6 +90,15 @@ def test_the_feed_has_a_row_a_sweep_and_outlives_a_tuning(live):
     for tuning in tunings[1:]:
         feed.retire(tuning)
     assert feed.describe("", "", -1)["views"] == []
+
+
+def test_the_feed_lists_a_signal_by_the_tuning_that_sees_it_whole(live):
+    feed, pipeline, _ = live
+    for block in sweep([(240, 270, 100, range(5, 99))], (0, 200), sweeps=10):
+        pipeline.process(block)
+    events = feed.describe("", "", -1)["view"]["events"]
+    [band] = [each["band"] for each in events if "twin" not in each]
+    assert band == pytest.approx((430.2395e6, 430.2705e6), abs=1e3)
 
 
 def test_the_feed_drops_a_piece_and_keeps_what_is_on_the_air(live):

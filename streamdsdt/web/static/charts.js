@@ -287,7 +287,7 @@ class Charts {
     const settings = {
       width: holder.clientWidth,
       height: options.height,
-      padding: [8, 16, 0, 0],
+      padding: [8, options.parent ? 26 : 16, 0, 0],
       legend: { show: false },
       cursor: { points: { show: false }, drag: options.drag ?? { x: true } },
       scales: options.scales,
