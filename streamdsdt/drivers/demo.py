@@ -30,7 +30,7 @@ def gain_db(frame: int) -> float:
     return 15.0 * (frame % 300 >= 150)
 
 
-# No single frame shows it: it lifts the noise under it by 0.9 dB.
+# Few single frames show it: it lifts the noise under it by 0.9 dB.
 FAINT = Signal(520, -6.5, width=60, on=_keyed(250, 70, 130))
 RECEIVER = Receiver(
     signals=(

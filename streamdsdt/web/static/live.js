@@ -5,7 +5,7 @@ const ROWS = 200;
 const PAUSE_MS = 200;
 const BUSY_PAUSE_MS = 1000;
 const BUSY_RATE = 2000; // frames a second
-const LEAST_SWEEPS = 20; // rows of a scan's waterfall, which fills slowly
+const LEAST_ROWS = 40; // the waterfall's scale until it has more; a scan's fills slowly
 const LISTED_EVENTS = 60;
 const picker = element("select");
 const status = element("span", "status");
@@ -50,7 +50,7 @@ function drawWaterfall(events) {
   const rowOf = (frame) => rows.length - 1 - Math.min(countUpTo(lasts, frame - 1), rows.length - 1);
   const rowsOf = ({ frames: [first, last] }) => [last === null ? 0 : rowOf(last), rowOf(first) + 1];
   const inView = events.filter(({ frames }) => rows.length < ROWS || (frames[1] ?? Infinity) >= lasts[0]);
-  const slots = charts.geometry.tunings > 1 ? Math.max(rows.length, LEAST_SWEEPS) : ROWS;
+  const slots = Math.max(rows.length, LEAST_ROWS);
   charts.showWaterfall(newestFirst.map((row) => row.cells), newestFirst.map((row) => row.moment), slots, rows.length ? inView : [], rowsOf);
 }
 
