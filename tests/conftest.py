@@ -6,7 +6,7 @@ import zmq
 from hypothesis import settings
 
 from inputs.daemons import Broker, Dongle, build_dongle
-from support import PATIENCE, Served
+from support import PATIENCE, Served, read
 
 settings.register_profile("quick", max_examples=150, derandomize=True, deadline=None, database=None)
 settings.register_profile("fuzz", max_examples=1500, deadline=None, database=None)
@@ -83,3 +83,20 @@ def broker(tmp_path, spawn):
     made = Broker(tmp_path, spawn)
     yield made
     made.close()
+
+
+@pytest.fixture
+def read_as(tmp_path):
+    """Saves bytes or text under a name, and reads them."""
+
+    def save_and_read(name, content, **settings):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return read(tmp_path / name, **settings)
+
+    return save_and_read
+
+
+@pytest.fixture
+def warned(caplog):
+    """Gives the warnings so far, as one text."""
+    return lambda: "\n".join(each.message for each in caplog.records if each.levelname == "WARNING")

@@ -37,6 +37,7 @@ _SPLITMIX_SHIFTS = (30, 27, 31)
 _FRACTION_BITS, _WORD_BITS = 53, 64
 _SALT = 0x7FF00000
 _HELD_MEMORY, _HELD_FLOOR_DB = 64, 10.0
+_MISFIT = 0.25
 _FLAGS = 8  # bytes that are tested at once
 _SPARE_TRACKS, _SPARE_SHARE = 24, 1 / 128  # for what tiles and reviews find in one frame
 
@@ -86,10 +87,10 @@ def _measure_noise(model: Record, rows: Floats, tracks: Records) -> tuple[float,
     residual, excluded = rows[memory.RESIDUAL, :bins], rows[memory.EXCLUDED, :bins]
     level, spread = float(MISSING), 0.0
     if not model["swamped"]:
+        # A level that has just moved is believed only while nothing bears out the old one.
+        left = abs(model["level"] - model["calm_level"]) > RISE_DB / 2
         start = (
-            model["calm_level"]
-            if model["rise_frames"] == 1 or model["fall_frames"]
-            else model["level"]
+            model["calm_level"] if left and model["rise_frames"] < BEFORE_TICKS else model["level"]
         )
         level, spread = measure(model, residual, rows[memory.AVOIDED, :bins], start, scratch)
     if level < PRESENT_ABOVE:
@@ -115,7 +116,9 @@ def _learn(model: Record, rows: Floats, tracks: Records) -> None:
         track = tracks[index]
         if is_claiming(track):
             hidden = residual[track["low"] : track["high"] + 1 if track["witnessed"] else 0]
-            claimed = avoided[track["low"] : track["high"] + 1]
+            # Over a reference the faintest claims may be its misfit, and must not lower the level.
+            misfit = model["referenced"] and track["level"] < _MISFIT
+            claimed = avoided[track["low"] : 0 if misfit else track["high"] + 1]
             for i in range(claimed.size):
                 claimed[i] += MISSING
             heights = rows[history.row_at(model["tick"]), track["low"] : track["high"] + 1]
@@ -247,6 +250,7 @@ def _search(
         model["lift"] = to_power(level - model["calm_level"])
         level, floor_level = model["calm_level"], floor_level + model["calm_level"] - level
     model["level"], model["floor"], model["floor_level"] = level, floor, floor_level
+    model["certain"] = ceiling + step if ceiling < np.inf else floor
     model["cooling"] = usual / spread if wider else 1.0
     fraction = (
         _random_bits(model["key"], model["frames"]) >> np.uint64(_WORD_BITS - _FRACTION_BITS)
@@ -287,7 +291,7 @@ def _search(
     _decide(model, rows, tracks, verdict)
     for index in range(model["tracks"]):
         if tracks[index]["counted"]:
-            upkeep.count_hit(model, rows, tracks[index], level + bias, notes)
+            upkeep.count_hit(model, rows, tracks, index, level + bias, notes)
     _learn(model, rows, tracks)
     upkeep.retire_tracks(model, rows, tracks, notes)
     lifted = True

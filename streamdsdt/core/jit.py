@@ -12,14 +12,12 @@ import numba
 from streamdsdt.core.checked_cache import CheckedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_COMPILED_PACKAGES = ("core", "events")
 
 
 def _find_cache() -> Path | None:
     # Numba notices a change to a function's own file, but not to the files of those it calls.
     here = Path(__file__).parent
-    files = [path for name in _COMPILED_PACKAGES for path in (here.parent / name).rglob("*.py")]
-    sources = b"".join(path.read_bytes() for path in sorted(files))
+    sources = b"".join(path.read_bytes() for path in sorted(here.rglob("*.py")))
     name = f"kernels-{numba.__version__}-{zlib.crc32(sources):08x}"
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     roots = (os.environ.get("NUMBA_CACHE_DIR"), f"{here}/__pycache__", f"{user_cache}/streamdsdt")

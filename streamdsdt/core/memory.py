@@ -107,7 +107,7 @@ STATE = np.dtype(
         *_fields("f8", "rise_peak rise_power"),
         ("verdict", VERDICT),
         # This frame's. Levels are in dB over the baseline; `floor` is an amplitude.
-        *_fields("f8", "floor floor_level cooling agreeing rise_contrast lift"),
+        *_fields("f8", "floor certain floor_level cooling agreeing rise_contrast lift"),
         ("chunks", "f8", (CHUNKS, 3)),
     ],
     align=True,
@@ -125,7 +125,7 @@ TRACK = np.dtype(
         *_fields("f8", "level top power skirt_power noise_level doubt surprise"),
         *_fields("f8", "last_score prior_score best_score best_power"),
         # This frame's. `shown` is the component, and `span` the ticks of its evidence.
-        *_fields("i8", "counted span slide stalls origin_bin"),
+        *_fields("i8", "counted span slide stalls last_peak"),
         *_fields("f8", "amplitude power_now"),
         ("shown", COMPONENT),
         # The account of its event. `serial` is 0 until that is announced.

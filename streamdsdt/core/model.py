@@ -20,6 +20,7 @@ from streamdsdt.limits import MIN_BINS
 
 _TILE_SHARE = 0.1  # of the false alarms; theirs come in runs, so they get few
 _TILES_A_BIN = 8  # that a frame completes, over all scales
+_LEVEL_DOUBT_BINS = 6  # in a small frame a wide tile moves with the level's own error
 _REFINED = 0.4  # the score that moving a tile's edges adds to noise
 # Without a reference the floor is not known better than this, and with one, than that.
 _LEAST_CONTRAST_DB, _REFERENCED_CONTRAST_DB = 0.5, 0.15
@@ -106,7 +107,9 @@ class Model:
         alarm = -NormalDist().inv_cdf(rate * _TILE_SHARE / tiles)
         sure = -NormalDist().inv_cdf(SURE_RATE / tiles)
         self.set(
-            alarm_rate=rate, tile_score=alarm + _REFINED / 2, sure_score=max(sure, alarm) + _REFINED
+            alarm_rate=rate,
+            tile_score=alarm + _REFINED / 2,
+            sure_score=(max(sure, alarm) + _REFINED) * (1 + _LEVEL_DOUBT_BINS / model["bins"]),
         )
         self.publish()
 

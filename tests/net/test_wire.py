@@ -13,9 +13,9 @@ FRAMES = noise(6, 1024)
 
 
 def test_tags_reveal_losses_and_retune_in_mid_message():
-    stream = BareStream(SourceSettings(bins=1024, rate=1024, center=5000), "s")
+    stream = BareStream(SourceSettings(bins=1024, rate=1024), "s")
     blocks = [
-        *stream.decode(tagged(10, FRAMES[:2]), 0),
+        *stream.decode(tagged(10, FRAMES[:2], [(10, 5000)]), 0),
         *stream.decode(tagged(15, FRAMES[2:], [(18, 9000)]), 0),
     ]
     assert np.array_equal(values(blocks), FRAMES)

@@ -23,6 +23,8 @@ from streamdsdt.core.noise.law import LEAST_SPREAD, SINGLE_LOOK_SPREAD, height_o
 _LEAST_CHUNK = 16  # bins
 _QUORUM = 0.12  # of the chunks, which must agree
 _AGREEMENT = 3.0  # standard errors of a chunk
+# A faint signal over most of the band still shows in the mean of three chunks.
+_RAISED, _MOSTLY_RAISED = 0.4, 0.6  # of the agreement's reach, and of the chunks that stay under it
 _SETTLED = 0.4  # spreads; the level moves less in a last pass
 _PROBES = 48
 _QUANTILE, _QUANTILE_SCORE = 0.25, 0.6  # of the cells, where the search starts after a jump
@@ -34,6 +36,9 @@ _CLIP_SCORE = 3.7  # cells over this are left out; noise loses 1 in 10,000
 _CLIP_BELOW = 6.0  # in spreads; wider, because fading gives noise in dB a long lower tail
 _SPREAD_PER_DEVIATION = math.sqrt(math.pi / 2)
 _SINGLE_LOOK_SKEW = 0.05  # by which that ratio is larger for one look in dB
+
+_LAG = 4  # bins; no common window correlates these
+_LOCAL_LEEWAY = 1.25
 
 _UNIT_SAMPLES = 64
 _UNIT_PER_GEOMETRIC_MEAN = 4 / 3  # of the differences between normal variables
@@ -92,9 +97,39 @@ def _sum_chunks(
             total += here * inside
             distance += abs(here) * inside
         chunk = model["chunks"][chunks]
-        chunk[0], chunk[1], chunk[2] = cells if 2 * cells > present else 0, total, distance
+        chunk[0], chunk[1], chunk[2] = cells, total, distance
+        if 2 * cells <= present:
+            chunk[0] = chunk[1] = 0
         chunks, usable = chunks + 1, usable + int(present > 0)
     return chunks, usable
+
+
+@lean
+def _pool(
+    model: Record, chunks: int, width: int, reach: float, ceiling: float
+) -> tuple[int, float, float, float]:
+    """Add up the chunks within `reach` of the level whose surroundings are under `ceiling`."""
+    table, count, cells, total, distance = model["chunks"], 0, 0.0, 0.0, 0.0
+    for n in range(chunks):
+        before, after = max(n - 1, 0), min(n + 1, chunks - 1)
+        near = table[before, 1] + table[n, 1] + table[after, 1]
+        low = near <= ceiling * (table[before, 0] + table[n, 0] + table[after, 0])
+        if low and table[n, 0] and table[n, 1] ** 2 < reach**2 * width * table[n, 0]:
+            count, cells = count + 1, cells + table[n, 0]
+            total, distance = total + table[n, 1], distance + table[n, 2]
+    return count, cells, total, distance
+
+
+@lean
+def _local_spread(residual: Floats, avoided: Floats, spread: float) -> float:
+    """The spread between nearby bins, to which a reference's slow misfit adds nothing."""
+    distance, pairs, most = np.float32(0), np.float32(0), np.float32(_CLIP_DIFFERENCE * spread)
+    later, later_avoided = residual[_LAG:], avoided[_LAG:]
+    for i in range(later.size):
+        here, there = residual[i] + avoided[i], later[i] + later_avoided[i]
+        inside = np.float32((min(here, there) > PRESENT_ABOVE) & (abs(here - there) < most))
+        distance, pairs = distance + inside * abs(here - there), pairs + inside
+    return max(float(distance / pairs) / _DIFFERENCE_PER_SPREAD, LEAST_SPREAD) if pairs else spread
 
 
 @lean
@@ -110,12 +145,10 @@ def measure(
         if not usable:
             return float(MISSING), usual
         reach = _AGREEMENT * model["chunk_error"] * window / usual
-        agreeing, cells, total, distance = 0, 0.0, 0.0, 0.0
-        for n in range(chunks):
-            chunk = model["chunks"][n]
-            if chunk[0] and chunk[1] ** 2 < reach**2 * width * chunk[0]:
-                agreeing += 1
-                cells, total, distance = cells + chunk[0], total + chunk[1], distance + chunk[2]
+        agreeing, cells, total, distance = _pool(model, chunks, width, reach, _MOST_SPREAD)
+        lower = _pool(model, chunks, width, reach, _RAISED * reach)
+        if _QUORUM * usable <= lower[0] < _MOSTLY_RAISED * usable:
+            agreeing, cells, total, distance = lower
         model["agreeing"] = agreeing / usable
         if agreeing < _QUORUM * usable:
             if not restarted:
@@ -136,6 +169,8 @@ def measure(
         if settled and spread < _WIDER * window:
             break
         window = max(window, spread) if settled else window
+    if model["referenced"]:
+        spread = min(spread, _LOCAL_LEEWAY * _local_spread(residual, avoided, spread))
     return level, spread
 
 

@@ -18,6 +18,7 @@ _MOST_SAMPLED = 256  # tiles of a row, once the first are in
 _DIP_SCORE = 3.5  # a deeper dip is a fault of the baseline, and counts as no deeper
 _TWO_SIDED = 6  # under 2**6 cells the skew is not known, so both sides are measured
 _SKEW = (0.266, 0.03)  # how a gamma variable's lower half-variance falls with its spread
+_REFERENCED_LEEWAY = 1.15
 _LEAST_SHARE = 0.7
 _VARIANCE_ERROR = 2.4  # the relative error of a variance from one tile
 _TRUST = 2.0  # standard errors within which the trend is believed over the measurement
@@ -92,6 +93,8 @@ def fit_variances(model: Record) -> None:
                 independent = tiles * min(model["novelty"] * (1 << j), 1.0)
                 leeway = math.exp(_TRUST * _VARIANCE_ERROR / math.sqrt(independent + 1))
                 variance = min(max(variance, measured / leeway), measured * leeway)
+                if model["referenced"]:  # what differs from the reference is signal, not noise
+                    variance = min(variance, _REFERENCED_LEEWAY * _trend(model, i, j))
                 if tiles > _MEMORY:
                     model["shortfall"][i, j] *= _MEMORY / tiles
                     model["tiles"][i, j] = _MEMORY

@@ -26,6 +26,7 @@ from streamdsdt.core.search.tracks import (
     neighbour,
     paint,
     take_shape,
+    unpaint,
 )
 
 _SKIRT_FALL = 1.5  # the mean of a wide skirt's near half over that of its far half
@@ -95,14 +96,15 @@ def _has_leapt(model: Record, profile: Floats, track: Record, part: Record) -> b
         or not age
     ):
         return False
-    if not (track["sweeps"] or age == 1 or (track["state"] == ON and age <= 2 * _YOUNG)):
+    gap = _gap(track["core_low"], track["core_high"], part["core_low"], part["core_high"])
+    spills = gap < _TOUCH_BINS and age < _STANDING and core_bins(track) > _STANDING
+    if not (track["sweeps"] or age == 1 or spills or (track["state"] == ON and age <= 2 * _YOUNG)):
         return False
     widths = core_bins(part) / core_bins(track)
     if not track["sweeps"] and (
-        is_tone(profile, part) or not 1 / _SAME_POWER < widths < _SAME_POWER
+        is_tone(profile, part) or not (spills or 1 / _SAME_POWER < widths < _SAME_POWER)
     ):
         return False
-    gap = _gap(track["core_low"], track["core_high"], part["core_low"], part["core_high"])
     whole = (now + part["power"]) / track["power"]
     if track["sweeps"] and gap <= _TOUCH_BINS + _TOUCH_SHARE * core_bins(track):
         return bool(part["power"] < _SAME_POWER * track["power"])
@@ -168,6 +170,10 @@ def _extend(model: Record, rows: Floats, tracks: Records, index: int, part: Reco
 def _resume(model: Record, rows: Floats, tracks: Records, index: int, part: Record) -> None:
     """Let a part be a track's signal in this frame."""
     track, tick = tracks[index], model["tick"]
+    if track["seen"] < part["first"] - 1 and not (track["engulfs"] or track["sweeps"]):
+        unpaint(rows, tracks, index)  # its last click may have left it a reach far too wide
+        track["low"] = max(track["low"], track["core_low"] - core_bins(track))
+        track["high"] = min(track["high"], track["core_high"] + core_bins(track))
     track["moves"] |= not track["core_low"] <= part["peak"] <= track["core_high"]
     if track["state"] == memory.HIDDEN or (part["span"] > 1 and not track["sweeps"]):
         take_shape(model, rows, track, part)
@@ -183,22 +189,46 @@ def _resume(model: Record, rows: Floats, tracks: Records, index: int, part: Reco
 @lean
 def _is_piece(track: Record, other: Record, part: Record, margin: int) -> bool:
     """Whether another track was only a hint, or a first piece, of what a part now shows whole."""
-    if not other["sure"]:
-        overlaps = _gap(part["low"], part["high"], other["core_low"], other["core_high"]) < 0
-        near = other["state"] == OFF and abs(other["peak"] - part["peak"]) <= _HOP_BINS
-        return bool(overlaps or near)
     if track["sweeps"]:
         brief = other["born"] >= track["born"] or other["seen"] - other["born"] < _STANDING
         inside = track["low"] - margin <= other["peak"] <= track["high"] + margin
         return bool(inside and brief and other["power"] < _SAME_POWER * track["power"])
+    if not other["sure"]:
+        overlaps = _gap(part["low"], part["high"], other["core_low"], other["core_high"]) < 0
+        near = other["state"] == OFF and abs(other["peak"] - part["peak"]) <= _HOP_BINS
+        return bool(overlaps or near)
     inside = part["low"] - margin <= other["peak"] <= part["high"] + margin
     if not inside or other["born"] < part["first"] - _YOUNG:
         return False
     if part["span"] > 1:
         return bool(other["level"] < _PIECE_LEVEL * part["level"])
+    if other["seen"] < part["first"] - 1:
+        return False
     enclosed = part["low"] < other["low"] and other["high"] < part["high"]
     weak = other["power"] < SKIRT_SHARE * part["power"]
     return bool(weak or part["engulfs"] or (enclosed and core_bins(other) > 2 * LINE_REACH))
+
+
+@lean
+def gather_pieces(
+    model: Record,
+    rows: Floats,
+    tracks: Records,
+    index: int,
+    part: Record,
+    among: int,
+    notes: Records,
+) -> None:
+    """Absorb those of the first so many tracks that are pieces of this one."""
+    margin = LINE_REACH if model["integrate"] else 0
+    for piece in range(among):
+        other = tracks[piece]
+        if (
+            piece != index
+            and other["state"] != DEAD
+            and _is_piece(tracks[index], other, part, margin)
+        ):
+            absorb(model, rows, tracks, index, piece, notes)
 
 
 @lean
@@ -296,13 +326,5 @@ def adopt(
             _notice_sweep(model, rows, tracks, index, notes)
     if index >= 0:
         tracks[index]["engulfs"] |= part["engulfs"]
-        margin = LINE_REACH if model["integrate"] else 0
-        for piece in range(region[2]):
-            other = tracks[piece]
-            if (
-                piece != index
-                and other["state"] != DEAD
-                and _is_piece(tracks[index], other, part, margin)
-            ):
-                absorb(model, rows, tracks, index, piece, notes)
+        gather_pieces(model, rows, tracks, index, part, region[2], notes)
     return int(index)

@@ -8,6 +8,7 @@ from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     COARSE,
     HELD_MEAN,
+    HELD_TICKS,
     PROFILE,
     SMOOTH,
     STATISTIC,
@@ -18,9 +19,11 @@ from streamdsdt.core.memory import (
 from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.noise.law import DB_PER_E, cell_variance
 from streamdsdt.core.noise.sums import variance_of
+from streamdsdt.core.search.history import weighty_ticks
 
 _CORRELATED_BINS = 8  # over which the error of a bin is judged
 _MOST_CORRELATION = 2.2  # times a cell's variance; more than a window gives is a crowded band
+_LEAST_GAIN = 0.4  # a power of the ticks; a crowded band that fades slowly looks smoothed too
 _SLACK = 1.3  # errors by which the smoothed curve's sum may stray from the data's
 _PROMINENCE = 2.0  # errors
 _VALLEY_SHARE = 0.5  # of the lower hill's excess, which a valley must go under
@@ -82,7 +85,10 @@ def find_hills(
     variance = min(
         variance, _MOST_CORRELATION * cell_variance(model["spread"], model["scale"] == STATISTIC)
     )
-    error = DB_PER_E * math.sqrt(variance / max(ticks * model["novelty"], 1.0))
+    worth = weighty_ticks(rows, low, high, ticks, model["tick"]) if ticks > 1 else 1.0
+    if keyed:
+        worth = min(ticks, rows[HELD_TICKS, (low + high) // 2] * 2)
+    error = DB_PER_E * math.sqrt(variance / max(worth * model["novelty"], worth**_LEAST_GAIN, 1.0))
     if keyed:
         for i in range(heights.size):
             heights[i] = rows[HELD_MEAN, low + i]
@@ -100,7 +106,7 @@ def find_hills(
             min(smooth[i], smooth[peak]),
             smooth[bottom],
             error,
-            _KEYED_SHARE if keyed else _VALLEY_SHARE,
+            _KEYED_SHARE if keyed or model["referenced"] else _VALLEY_SHARE,
         ):
             cut = (bottom + bottom_end) // 2
             hills[count]["high"], hills[count]["top"] = cut, smooth[peak]

@@ -87,6 +87,19 @@ def total(values: Floats, low: int, high: int) -> float:
 
 
 @lean
+def weighty_ticks(rows: Floats, low: int, high: int, ticks: int, tick: int) -> float:
+    """How many equal ticks the latest are worth in a mean: a fading signal's is ruled by a few."""
+    end, power, squares = tick + 1, 0.0, 0.0
+    while end > tick + 1 - ticks:
+        row, span = _slice_before(end, tick)
+        if not span:
+            break
+        part = total(rows[row], low, high)
+        end, power, squares = end - span, power + part, squares + part * part / span
+    return min(power * power / squares, float(ticks)) if squares else 1.0
+
+
+@lean
 def date(
     model: Record, rows: Floats, low: int, high: int, excess: float, earliest: int
 ) -> tuple[int, int, float]:

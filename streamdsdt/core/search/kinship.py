@@ -122,13 +122,13 @@ def _never_pauses(hill: Record, ticks: int) -> bool:
 
 @lean
 def _coincide(left: Record, right: Record, ticks: int) -> bool:
-    """Whether two hills have their full power at the same time, more than once."""
+    """Whether two hills have their full power at the same time."""
     ours, theirs, our_top, their_top, both = left["series"], right["series"], 0.0, 0.0, 0
     for n in range(ticks):
         our_top, their_top = max(our_top, ours[n]), max(their_top, theirs[n])
     for n in range(ticks):
         both += ours[n] > _FITFUL * our_top and theirs[n] > _FITFUL * their_top
-    return both > 1
+    return both > (ticks > _FEWEST_TURNS)
 
 
 @lean
@@ -178,6 +178,10 @@ def _are_apart(
         and right["valley"] < _PLAIN_DB / 2
         and right["valley_high"] - right["valley_low"] > SERIES
     )
+    depth = min(left["top"], right["top"]) - right["valley"]
+    gapped = gapped or (
+        depth > _SIDE_LOBE_DB and is_line(profile, left) and is_line(profile, right)
+    )
     if whole["keyed"] or (whole["sweeps"] and not (gapped and _coincide(left, right, turns))):
         return _never_pauses(left, turns) and _never_pauses(right, turns)
     in_turn = (
@@ -217,7 +221,6 @@ def _are_apart(
         lobe = lobe and gap < _ALIKE * narrower + LINE_REACH
         trench = gap < _TRENCH * narrower and weak["top"] - right["valley"] > _TRENCH_DB
         return bool((plain or trench) and (is_line(profile, strong) or not lobe))
-    depth = min(left["top"], right["top"]) - right["valley"]
     if gap < _TRENCH * narrower and _is_flat(left) and _is_flat(right):
         return bool(plain or (depth > _TRENCH_DB and ticks > _FEWEST_TURNS))
     alike = max(widths) < _ALIKE * narrower and strong["power"] < _ALIKE**2 * weak["power"]

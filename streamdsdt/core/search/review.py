@@ -1,5 +1,7 @@
 """A second look at a track, in its own past: its shape, and whether it is one signal or several."""
 
+import numpy as np
+
 from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import ON, OWNER, PROFILE, Floats, Record, Records
@@ -38,7 +40,9 @@ YOUTH = 16  # ticks in which a track is reviewed often
 _REVIEW_TICKS = (16, 64)  # between reviews after that, at first and at most
 _SIBLING_TICKS, _SIBLING_CORES = 64, 12  # the age and the distance up to which lobes are joined
 _TOUCH_BINS = 4
-_KEYED_TICKS, _KEYED_DB, _KEYED_CLUSTER = 24, 0.7, 48
+_SWEEP_VARIANCE = 3.0  # times that of a noise-like channel
+_FAINT = 4.0  # an excess under which the pieces of one signal are found at different times
+_KEYED_TICKS, _KEYED_DB, _KEYED_CLUSTER = 24, -0.4, 48
 _KEYED_BINS, _KEYED_RATIO = 10, 30.0  # the span and the ratio of powers within which two may be one
 
 _SETTLED_TICKS = 32  # after which the floor is known under any signal
@@ -158,6 +162,8 @@ def was_witnessed(model: Record, rows: Floats, track: Record) -> bool:
         return bool(model["referenced"])
     if model["learned"] - (model["tick"] - born) >= _SETTLED_TICKS and track["level"] > _TALL:
         return True
+    if born < _FIT_TICKS[0] and track["level"] < _TALL**2:
+        return False
     known = score_of_mean(1 + track["level"], variance_of(model, high - low + 1, born))
     if born < _SETTLED_TICKS and known < _WITNESS_SCORE:
         return False
@@ -218,20 +224,29 @@ def recount(model: Record, rows: Floats, tracks: Records, index: int, noise: flo
 
 
 @lean
+def _roughness(power: Floats, low: int, high: int) -> float:
+    """How far the mean of some bins lies over the mean of their decibels."""
+    part, decibels = power[low : high + 1], np.float32(0)
+    for i in range(part.size):
+        decibels += to_decibels(part[i])
+    return to_decibels(total(power, low, high) / part.size) - float(decibels) / part.size
+
+
+@lean
 def _holds_keyed_lines(model: Record, rows: Floats, track: Record) -> bool:
     """Whether a track's bins are seldom as high as their mean, as under tones that hop about.
 
     The mean of their decibels then shows valleys that the mean of their powers fills in.
     """
-    low, high, gap = track["core_low"], track["core_high"], 0.0
+    low, high, tick = track["core_low"], track["core_high"], model["tick"]
     if track["engulfs"] or rows[memory.HELD_TICKS, track["peak"]] < _KEYED_TICKS:
         return False
-    for i in range(low, high + 1):
-        gap += (to_decibels(max(rows[PROFILE, i], 1.0)) - rows[memory.HELD_MEAN, i]) / (
-            high - low + 1
-        )
-    usual = mean_power_height(model["spread"], False)
-    return bool(gap > usual + _KEYED_DB and high - low < _KEYED_CLUSTER)
+    if not 2 * LINE_REACH <= high - low < _KEYED_CLUSTER:
+        return False
+    ticks, gap = memory.SERIES // 2, -_roughness(rows[PROFILE], low, high)
+    for n in range(ticks):
+        gap += _roughness(rows[row_at(tick - n)], low, high) / ticks
+    return gap > mean_power_height(model["spread"], False) + _KEYED_DB
 
 
 @lean
@@ -240,12 +255,15 @@ def split(
 ) -> None:
     """Look at a track since a tick, and make a track of each other transmission in its reach."""
     track, tick = tracks[index], model["tick"]
-    span, born = (track["low"], track["high"]), track["born"] if track["witnessed"] else -1
+    span, born = (
+        (track["low"], track["high"]),
+        track["born"] if track["witnessed"] and track["born"] else -1,
+    )
     ticks = take_profile(model, rows, tracks, span, (first, tick), (index, index))
     hills[-1]["sweeps"], hills[-1]["engulfs"] = track["sweeps"], track["engulfs"]
     hills[-1]["keyed"] = keyed = ticks >= _KEYED_TICKS and _holds_keyed_lines(model, rows, track)
     count = divide(model, rows, span, ticks, born, hills)
-    main, kept, best = 0, 0, 0.0
+    main, kept, best, older_found = 0, 0, 0.0, False
     for k in range(count):
         hill = hills[k]
         variance = variance_of(model, core_bins(hill), ticks)
@@ -263,8 +281,8 @@ def split(
             older = hill["first"] <= track["born"] + onset_doubt(
                 model, core_bins(hill), hill["level"]
             )
-            if hill["power"] * (1 if older else 1e-9) > best:
-                main, best = kept, hill["power"] * (1 if older else 1e-9)
+            if older > older_found or (older == older_found and hill["power"] > best):
+                main, best, older_found = kept, hill["power"], older
             if kept:
                 hills[kept - 1]["high"] = hill["low"] - 1
             hills[kept] = hill
@@ -276,6 +294,14 @@ def split(
     track["low"], track["high"] = hills[main]["low"], hills[main]["high"]
     engulfs, track["sweeps"] = track["engulfs"], False
     take_shape(model, rows, track, hills[main])
+    if (
+        not older_found
+        and track["opened"] >= 0
+        and hills[main]["first"] > max(track["opened"], tick - YOUTH)
+    ):
+        serial, track["born"] = track["serial"], hills[main]["first"]
+        accounts.open_account(model, track, track["born"])
+        track["serial"], track["clear_since"] = serial, max(track["clear_since"], track["born"])
     paint(rows, tracks, index)
     for k in range(kept):
         hill, own = hills[k], index
@@ -362,12 +388,18 @@ def join(
     lesser = junior["power"] < 2 * senior["power"] or tick - senior["born"] <= _FIT_TICKS[0]
     fringe = junior["power"] < SKIRT_SHARE * senior["power"] and core_bins(junior) > 2 * LINE_REACH
     young = tick - junior["born"] <= YOUTH or (fringe and not junior["resolved"])
-    if not (twins or (touching and lesser and young)):
+    faint = (
+        max(track["level"], other["level"]) < _FAINT
+        and min(core_bins(track), core_bins(other)) > 2 * LINE_REACH
+    )
+    young = young or (faint and tick - junior["born"] <= _SIBLING_TICKS)
+    if not (twins or (touching and (lesser or faint) and young)):
         return False
     span = min(track["low"], other["low"]), max(track["high"], other["high"])
     first = max(track["clear_since"], other["clear_since"])
     ticks = take_profile(model, rows, tracks, span, (first, tick), (index, piece))
-    born = min(track["born"], other["born"]) if track["witnessed"] or other["witnessed"] else -1
+    born = min(track["born"], other["born"]) if track["witnessed"] or other["witnessed"] else 0
+    born = born or -1
     hills[-1]["sweeps"] = touching and (track["sweeps"] or other["sweeps"])
     hills[-1]["keyed"] = False
     hills[-1]["engulfs"] = track["engulfs"] or other["engulfs"]
@@ -381,6 +413,23 @@ def join(
             take_shape(model, rows, track, hill)
             return True
     return False
+
+
+@lean
+def is_faint_sweep(model: Record, rows: Floats, track: Record) -> bool:
+    """Whether the halves of a faint track differ from tick to tick far more than noise does."""
+    low, high, tick = track["core_low"], track["core_high"], model["tick"]
+    ticks = min(tick - max(track["born"], track["clear_since"]), memory.SERIES)
+    if track["level"] > _FAINT or high - low < YOUTH or 2 * ticks < memory.SERIES:
+        return False
+    middle, lean_sum, squares = (low + high) // 2, 0.0, 0.0
+    for n in range(ticks):
+        power = rows[row_at(tick - n)]
+        left, right = _mean_excess(power, low, middle), _mean_excess(power, middle + 1, high)
+        leaning = (left - right) / (2 + left + right)
+        lean_sum, squares = lean_sum + leaning, squares + leaning * leaning
+    variance = (squares - lean_sum**2 / ticks) / (ticks - 1)
+    return bool(variance > _SWEEP_VARIANCE * variance_of(model, high - low + 1, 1))
 
 
 @lean

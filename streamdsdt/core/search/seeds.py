@@ -4,6 +4,8 @@ The search goes from high contrast to low: cells, then ever wider and longer til
 is claimed at once, so that no larger tile finds it again.
 """
 
+import math
+
 import numpy as np
 
 from streamdsdt.core import memory
@@ -23,6 +25,7 @@ from streamdsdt.core.memory import (
     Record,
     Records,
 )
+from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import amplitude_of_height, score_of_mean
 from streamdsdt.core.noise.sums import sample_tiles, variance_of
 from streamdsdt.core.search import tiles
@@ -36,6 +39,7 @@ from streamdsdt.core.search.review import take_profile
 _DATED_TILES = 4  # the start of a signal is sought this many tiles back
 _DATING_GAIN = 1.25  # the most that fitting its start adds to a score; more would be a spike
 _SURE_CONTRAST = 1.4  # times the least, which the floor's own errors just reach at times
+_YOUNG_FLOOR, _FLANK_BINS = 8, 24  # frames in which the floor is checked against so many bins
 _STILL_ON = 8.0  # the log-likelihood against a signal since it was last seen, under which it is on
 _SAMPLED_TICKS = 4  # once settled, short tiles are learned from in one tick of these
 _YOUNG_TICKS = 512
@@ -53,31 +57,47 @@ def strongest_cell(model: Record, rows: Floats, low: int, high: int) -> tuple[in
 
 
 @lean
+def _floor_doubt(model: Record, rows: Floats, part: Record) -> float:
+    """By what factor a part's flanks suggest that the young floor under it lies too low."""
+    if model["learned"] > _YOUNG_FLOOR or model["referenced"] or model["scale"] == STATISTIC:
+        return 1.0
+    residual, baseline = rows[memory.RESIDUAL], rows[memory.BASELINE]
+    middle, sides, flanks = (part["low"] + part["high"]) // 2, 0, 0.0
+    for start in (part["low"] - _FLANK_BINS, part["high"] + 1):
+        cells, height = 0, 0.0
+        for i in range(max(start, 0), min(start + _FLANK_BINS, model["bins"])):
+            if PRESENT_ABOVE < residual[i] < model["floor_level"]:
+                cells, height = cells + 1, height + residual[i] + baseline[i]
+        if 2 * cells > _FLANK_BINS:
+            sides, flanks = sides + 1, flanks + height / cells
+    under = min(baseline[middle], baseline[part["peak"]]) + model["level"]
+    return max(to_power(flanks / sides - under), 1.0) if sides else 1.0
+
+
+@lean
 def _weigh(model: Record, rows: Floats, part: Record, ticks: int, dated: float) -> None:
     """Put a part's evidence, from its best cell or from its sum, as the amplitude of one cell."""
-    usual, linear = model["spread"], model["scale"] == STATISTIC
-    amplitude = strongest_cell(model, rows, part["core_low"], part["core_high"])[1]
-    sure = amplitude_of_height(model["sure_height"], usual, linear)
-    part["sure"] = amplitude > max(sure, model["floor"]) * (1 + model["doubt"]) / model["cooling"]
-    part["amplitude"], part["span"] = amplitude, 1
+    low, high, doubt = part["core_low"], part["core_high"], 1 + model["doubt"]
+    amplitude, floor_doubt = (
+        strongest_cell(model, rows, low, high)[1],
+        _floor_doubt(model, rows, part),
+    )
+    sure = amplitude_of_height(model["sure_height"], model["spread"], model["scale"] == STATISTIC)
+    sure = max(sure, model["floor"]) * doubt * math.sqrt(floor_doubt) / model["cooling"]
+    part["sure"], part["amplitude"], part["span"] = amplitude > sure, amplitude, 1
     if part["level"] < model["rise_contrast"]:
         part["sure"], part["amplitude"] = False, 0.0
     elif model["integrate"]:
         sums = rows[memory.HITS if ticks > 1 else UNCLAIMED]
-        score = max(
-            score_band(model, sums, part["core_low"], part["core_high"], ticks),
-            score_band(model, sums, part["low"], part["high"], ticks),
-        )
-        score = min(max(score, dated), _DATING_GAIN * score) / (1 + model["doubt"])
-        part["sure"] |= (
-            score >= model["sure_score"]
-            and part["level"] > _SURE_CONTRAST * model["least_contrast"]
-        )
-        summed = model["floor"] * score / model["tile_score"]
-        if summed > amplitude:
-            part["amplitude"] = summed
-            if ticks > 1 and amplitude < model["floor"]:
-                part["span"] = max(model["tick"] - part["first"] + 1, 2)
+        score = score_band(model, sums, part["low"], part["high"], ticks)
+        score = max(score, score_band(model, sums, low, high, ticks))
+        score = min(max(score, dated), _DATING_GAIN * score) / doubt
+        excess = (1 + part["level"]) / floor_doubt - 1
+        clear = excess > _SURE_CONTRAST * model["least_contrast"]
+        part["sure"] |= clear and score * excess / part["level"] >= model["sure_score"]
+        part["amplitude"] = max(amplitude, model["floor"] * score / model["tile_score"])
+        if ticks > 1 and amplitude < model["floor"]:
+            part["span"] = max(model["tick"] - part["first"] + 1, 2)
 
 
 @lean

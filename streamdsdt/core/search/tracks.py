@@ -155,7 +155,8 @@ def test_presence(model: Record, rows: Floats, tracks: Records, index: int) -> N
         track["seen"] = tick
     # All its evidence so far stands behind it, so it enters the decision as a sure peak would.
     track["span"] = 1 if score >= model["tile_score"] else max(tick - track["born"] + 1, 2)
-    track["amplitude"] = model["floor"] * max(score, model["sure_score"]) / model["tile_score"]
+    amplitude = model["floor"] * max(score, model["sure_score"]) / model["tile_score"]
+    track["amplitude"] = max(amplitude, model["certain"])
 
 
 @lean
@@ -192,7 +193,8 @@ def found(model: Record, rows: Floats, tracks: Records, part: Record) -> int:
     track["state"], track["sure"] = ON, part["sure"]
     track["witnessed"] = track["moves"] = track["sweeps"] = track["covered"] = 0
     track["engulfs"] = track["forgotten"] = track["resolved"] = 0
-    track["slide"] = track["stalls"] = track["shown"]["frames"] = 0
+    track["slide"] = track["stalls"] = 0
+    track["last_peak"] = part["peak"]
     track["low"], track["high"] = part["low"], part["high"]
     track["best_power"] = 0.0
     take_shape(model, rows, track, part)

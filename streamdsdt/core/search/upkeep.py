@@ -23,7 +23,8 @@ from streamdsdt.core.noise.decibels import to_decibels
 from streamdsdt.core.noise.law import DB_PER_NEPER, mean_power_height
 from streamdsdt.core.noise.tail import SURE_RATE
 from streamdsdt.core.search import accounts, review
-from streamdsdt.core.search.history import DEPTH, forget, row_at
+from streamdsdt.core.search.adoption import gather_pieces
+from streamdsdt.core.search.history import DEPTH, forget, row_at, total
 from streamdsdt.core.search.kinship import LINE_REACH
 from streamdsdt.core.search.seeds import strongest_cell
 from streamdsdt.core.search.tracks import (
@@ -45,7 +46,8 @@ _UNPROVEN_TICKS = 16  # for which a faint signal from the start may yet be the f
 _RECOUNT_AGES = (4, 16)  # at which the first clicks no longer set the account's cells
 _SKIRT_JUMP = 0.05  # of a track's power; more than this appearing in its skirt is looked into
 _LIFTED = 1.3  # times the noise, over which the whole band is still raised
-_SLIDE_BINS, _SLIDE_CORE = 10, 24
+_SLIDE_SHARE = 0.7  # of its power lies around the peak of a line
+_SLIDE_BINS, _SLIDE_REACH = 10, 96
 _EDGE = 2.0  # times the noise, under which a skirt is left out of a component
 _BURST_TICKS = 8  # up to which two lobes that start and stop together are one burst
 _BRIEF = 2  # times shorter than its host
@@ -145,6 +147,9 @@ def review_tracks(
             continue
         if due:
             review.schedule(model, track)
+            track["sweeps"] |= review.is_faint_sweep(model, rows, track)
+            if track["sweeps"]:
+                gather_pieces(model, rows, tracks, index, hills[0], model["tracks"], notes)
             for step in (-1, 1):
                 while review.join(model, rows, tracks, index, step, hills, notes):
                     pass
@@ -171,19 +176,22 @@ def review_tracks(
 
 
 @lean
-def _follow_slide(track: Record, move: int) -> None:
+def _follow_slide(model: Record, rows: Floats, track: Record) -> None:
     """Notice a line that moves steadily one way, as a slow chirp does."""
-    track["stalls"] = 0 if move else track["stalls"] + 1
-    if track["stalls"] > 1 or move * track["slide"] < 0 or core_bins(track) > _SLIDE_CORE:
-        track["slide"] = 0
-    else:
-        track["slide"] += max(min(move, LINE_REACH), -LINE_REACH)
-    track["sweeps"] |= (
-        abs(track["slide"]) >= _SLIDE_BINS
-        and abs(track["shown"]["bin"] + move - track["origin_bin"]) >= _SLIDE_BINS
+    if track["sweeps"] or track["span"] > 1 or track["high"] - track["low"] > _SLIDE_REACH:
+        return
+    peak, power = (
+        strongest_cell(model, rows, track["low"], track["high"])[0],
+        rows[row_at(model["tick"])],
     )
-    if not track["slide"]:
-        track["origin_bin"] = track["shown"]["bin"]
+    near = total(power, max(peak - 2, 0), min(peak + 2, model["bins"] - 1))
+    move, track["last_peak"] = peak - track["last_peak"], peak
+    track["stalls"] = 0 if move else track["stalls"] + 1
+    steady = track["stalls"] < 2 and move * track["slide"] >= 0 and abs(move) < _SLIDE_BINS
+    track["slide"] = (
+        track["slide"] + move if steady and near > _SLIDE_SHARE * track["power_now"] else 0
+    )
+    track["sweeps"] = abs(track["slide"]) >= _SLIDE_BINS
 
 
 @lean
@@ -207,15 +215,16 @@ def show(model: Record, rows: Floats, track: Record) -> None:
         height -= mean_power_height(model["spread"], False)
     snr_db = DB_PER_NEPER * math.log(max(height, memory.TINY)) if linear else max(height, -300.0)
     first = model["first_bin"]
-    if shown["frames"] == 1 and track["span"] == 1:
-        _follow_slide(track, first + peak - shown["bin"])
     shown["bin"], shown["low"], shown["high"] = first + peak, first + low, first + high
     shown["snr_db"], shown["frames"] = np.rint(100 * snr_db) / 100, track["span"]
 
 
 @lean
-def count_hit(model: Record, rows: Floats, track: Record, noise: float, notes: Records) -> None:
+def count_hit(
+    model: Record, rows: Floats, tracks: Records, index: int, noise: float, notes: Records
+) -> None:
     """Add a frame in which a track counted to its event, and announce that once it is sure."""
+    track = tracks[index]
     tick, shown = model["tick"], track["shown"]
     if (
         track["opened"] >= 0
@@ -232,8 +241,13 @@ def count_hit(model: Record, rows: Floats, track: Record, noise: float, notes: R
     if not track["hits"] and model["confirm"] < 0:
         track["unsure_hits"] = max(tick - track["opened"], track["unsure_hits"])
     track["unsure_hits"] += 1
+    _follow_slide(model, rows, track)
     if not (track["covered"] or model["repeats"]):
-        accounts.add_power(model, rows, track, rows[row_at(tick)], 1, noise)
+        own = rows[memory.SMOOTH, track["low"] : track["high"] + 1]
+        power, owner = rows[row_at(tick), track["low"] :], rows[OWNER, track["low"] :]
+        for i in range(own.size):
+            own[i] = power[i] if owner[i] == np.float32(index) else np.float32(1)
+        accounts.add_power(model, rows, track, rows[memory.SMOOTH], 1, noise)
     track["snr_db"] = max(track["snr_db"], shown["snr_db"])
     if track["doubt"]:
         return
@@ -290,7 +304,7 @@ def _join_host(model: Record, rows: Floats, tracks: Records, index: int, notes: 
     track = tracks[index]
     for step in (-1, 1):
         edge = track["core_high"] if step > 0 else track["core_low"]
-        end = min(max(edge + step * LINE_REACH, -1), model["bins"])
+        end = min(max(edge + step * max(LINE_REACH, core_bins(track)), -1), model["bins"])
         host = neighbour(rows, tracks, track["peak"], end, index)
         if host >= 0 and track["state"] != DEAD:
             other = tracks[host]
@@ -299,7 +313,14 @@ def _join_host(model: Record, rows: Floats, tracks: Records, index: int, notes: 
             wide = (
                 core_bins(other) > 2 * LINE_REACH or track["power"] < other["power"] / _LOBE_RATIO
             )
-            if inside and brief and wide and track["power"] < 2 * other["power"]:
+            gap = max(other["low"] - track["core_high"], track["core_low"] - other["high"])
+            if (
+                inside
+                and brief
+                and wide
+                and (gap < LINE_REACH or other["sweeps"])
+                and track["power"] < 2 * other["power"]
+            ):
                 absorb(model, rows, tracks, host, index, notes)
 
 
