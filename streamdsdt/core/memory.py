@@ -125,7 +125,7 @@ TRACK = np.dtype(
         *_fields("f8", "level top power skirt_power noise_level doubt surprise"),
         *_fields("f8", "last_score prior_score best_score best_power"),
         # This frame's. `shown` is the component, and `span` the ticks of its evidence.
-        *_fields("i8", "counted span slide stalls last_peak"),
+        *_fields("i8", "counted span slide stalls last_peak relay arrived votes"),
         *_fields("f8", "amplitude power_now"),
         ("shown", COMPONENT),
         # The account of its event. `serial` is 0 until that is announced.

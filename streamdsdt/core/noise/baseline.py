@@ -26,6 +26,7 @@ _STOPBAND_DB = 45.0  # under the passband's noise
 _PASSBAND_QUANTILE, _PASSBAND_SAMPLES = 0.8, 64
 _RIPPLE_SHARE = 0.3  # of the band; so many small bumps are the receiver's own
 _LEAST_NOISE_SHARE = 0.2  # of the band, which stands for the noise however crowded it is
+_HELD_FROM = 48  # frames
 _END_BINS = 4
 _VALLEY_ERRORS = 3.0
 
@@ -84,17 +85,21 @@ def _write_powers(floor: Floats, unit_db: float, out: Floats) -> None:
         out[i] = to_power(floor[i] - np.float32(unit_db))
 
 
-def _floor_under(mean: Floats, error: float, faintest: float) -> tuple[Floats, NDArray[np.bool_]]:
+def _floor_under(
+    mean: Floats, error: float, faintest: float, held: NDArray[np.bool_] | None = None
+) -> tuple[Floats, NDArray[np.bool_]]:
     """The floor of a mean spectrum, and the bins that hold signals."""
     kinds, ground = bumps.classify_bumps(mean, error, faintest)
     if np.count_nonzero(kinds & bumps.SMALL) > _RIPPLE_SHARE * mean.size:
         kinds &= ~np.uint8(bumps.SMALL)
-    masked = kinds != 0
+    masked = kinds != 0 if held is None else held | (kinds != 0)
     if masked.all():
         masked = mean > np.quantile(mean, _LEAST_NOISE_SHARE / 2)
     # In a crowded band a bridge can start on a skirt; the valleys under it are floor.
     masked &= mean > bridge(mean, masked) - _VALLEY_ERRORS * error
     # Nor may a bridge cut the corner off a filter's edge.
+    if held is not None:
+        ground[held & (kinds == 0)] = MISSING
     bridged = np.maximum(bridge(mean, masked), ground - np.float32(error))
     floor = denoise(bumps.fill_fades(bridged, error), error)
     # Smoothing has nothing beyond the ends to go by, and would cut the top off a 1/f floor.
@@ -159,7 +164,11 @@ class Baseline:
     def reshape(self, mean: Floats, error: float, faintest: float) -> None:
         """Find the floor under a mean, in which a bump under `faintest` dB is floor."""
         absent = (self._row(memory.WEIGHT) == 0) & (self._row(memory.EXCLUDED) == STOPBAND)
-        self.publish(*_floor_under(bridge(mean, absent), error, faintest), absent)
+        # A bump that was taken for a signal stays one while the search bears that out.
+        excluded, held = self._row(memory.EXCLUDED), None
+        if self.weight >= _HELD_FROM:
+            held = (excluded == MISSING) & (self._row(memory.AVOIDED) < excluded)
+        self.publish(*_floor_under(bridge(mean, absent), error, faintest, held), absent)
 
     def _row(self, row: int) -> Floats:
         return self._rows[row, : self._bins]

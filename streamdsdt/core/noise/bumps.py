@@ -21,6 +21,7 @@ Bumps = tuple[NDArray[np.uint8], Floats]  # each bin's kinds, and the level its 
 # What each kind must show: its height in dB, standard errors on top, and the widest share of the
 # band. Past a sixth, a passband between two roll-offs looks like a weak channel.
 _SMALL = (1.5, 3.3, 1 / 48)
+_LONE = (1.5, 2.0, 1 / 10)  # a small bump with nothing like it around
 _FLAT_TOPPED = (2.5, 3.0, 1 / 6)
 _PROMINENT = (6.0, 2.0, 1 / 8)
 _TALL = (12.0, 4.5, 1 / 3)
@@ -35,6 +36,7 @@ _PAIR_VARIANCE = 0.6  # of the mean of two neighbours under a window
 _FADE_BINS = (3, 5)  # that are closed before an opening, and before smoothing
 _FADE_ERRORS = 1.8  # by which closing lifts noise
 _FLATNESS = 0.72  # the ends and the sides of a flat top, as shares of its middle
+_ALONE = 0.5  # of its height, by which a small bump must top both of its sides
 _END_SHARE = 6
 _FEWEST_CELLS = 4
 _NEAR_EDGE, _FAR_FROM_EDGE = (7, 12), (24, 40)  # bins; the first lie past any peak on the end
@@ -121,8 +123,8 @@ def _has_flat_top(grid: Floats, lower: Floats, start: int, stop: int) -> bool:
 
 
 @lean
-def _stands_out(upper: Floats, start: int, stop: int, reach: int) -> bool:
-    """Whether a bump is over its surroundings, unlike a sweeper's hop between two notches."""
+def _lead(upper: Floats, start: int, stop: int, reach: int) -> tuple[float, float]:
+    """How far a bump is over its lower and its higher side, unlike a sweeper's hop between two notches."""
     # A side that the band cuts short proves nothing.
     left = MISSING if start > reach else -MISSING
     right = MISSING if stop + reach < upper.size else -MISSING
@@ -130,7 +132,8 @@ def _stands_out(upper: Floats, start: int, stop: int, reach: int) -> bool:
         left = max(left, upper[i])
     for i in range(stop + 1, min(stop + 1 + reach, upper.size)):
         right = max(right, upper[i])
-    return bool(upper[(start + stop) // 2] > min(left, right) + _FLAT_TOPPED[0])
+    top = upper[(start + stop) // 2]
+    return float(top - min(left, right)), float(top - max(left, right))
 
 
 @lean
@@ -154,7 +157,7 @@ def _mark(
 ) -> None:
     """Flag the bumps of `upper` over `lower`, as far as they are of a `possible` kind."""
     kind, (kinds, ground) = possible & (NARROW | SMALL), bumps
-    foot = np.float32(least / 2 if kind else max(_FLAT_TOPPED[0] / 2, 2 * error))
+    foot = np.float32(least / 2 if kind else max(_LONE[0] / 2, 2 * error))
     i = 0
     while i < upper.size:
         start, top = i, 0.0
@@ -169,12 +172,16 @@ def _mark(
                 found = 0  # the cap of something rounder, such as a sweeper's hop
             if possible & TALL and top > max(_TALL[0], _TALL[1] * error):
                 found |= TALL
-            elif possible & FLAT_TOPPED and top > _FLAT_TOPPED[0] + _FLAT_TOPPED[1] * error:
-                alone = _stands_out(upper, start, i, max(width // 2, _FEWEST_CELLS - 1))
-                if alone and _has_flat_top(grid, lower, start, i):
+            elif possible & FLAT_TOPPED and top > _LONE[0] + _LONE[1] * error:
+                near = _lead(upper, start, i, max(width // 2, _FEWEST_CELLS - 1))[0]
+                far, alone = _lead(upper, start, i, 2 * width)[0], _lead(upper, start, i, width)[1]
+                high = top > _FLAT_TOPPED[0] + _FLAT_TOPPED[1] * error
+                if high and near > _FLAT_TOPPED[0] and _has_flat_top(grid, lower, start, i):
                     found |= FLAT_TOPPED
-                elif top > _PROMINENT[0] + _PROMINENT[1] * error:
-                    found |= possible & PROMINENT if _stands_out(upper, start, i, 2 * width) else 0
+                elif top > _PROMINENT[0] + _PROMINENT[1] * error and far > _FLAT_TOPPED[0]:
+                    found |= possible & PROMINENT
+                elif alone > _ALONE * top and width * cell <= _LONE[2] * kinds.size:
+                    found |= FLAT_TOPPED
             if found:
                 for j in range(max((start - 1) * cell, 0), min((i + 1) * cell, kinds.size)):
                     kinds[j] |= found

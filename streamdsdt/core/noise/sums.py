@@ -19,6 +19,9 @@ _DIP_SCORE = 3.5  # a deeper dip is a fault of the baseline, and counts as no de
 _TWO_SIDED = 6  # under 2**6 cells the skew is not known, so both sides are measured
 _SKEW = (0.266, 0.03)  # how a gamma variable's lower half-variance falls with its spread
 _REFERENCED_LEEWAY = 1.15
+_PLAIN_LEEWAY = 1.15
+# The floor's slow drift, as a share of its power: for few looks, and under this spread in dB.
+_MOST_DRIFT, _STEADY_SPREAD = (0.015, 0.05), 1.0
 _LEAST_SHARE = 0.7
 _VARIANCE_ERROR = 2.4  # the relative error of a variance from one tile
 _TRUST = 2.0  # standard errors within which the trend is believed over the measurement
@@ -47,6 +50,19 @@ def sample_tiles(model: Record, sums: Floats, i: int, j: int, free_share: float)
 
 
 @lean
+def _growth(model: Record, j: int) -> float:
+    """By how much the variance a cell grows from 2**(j - 1) ticks to twice as many."""
+    correlation = (1 - model["novelty"]) / (1 + model["novelty"])
+    half, whole = 1 << (j - 1), 1 << j
+    # The mean of a series whose correlation falls by this factor with each tick.
+    late = 2 * correlation / (1 - correlation) ** 2
+    before = 1 / model["novelty"] - late * (1 - correlation**half) / half
+    return float(
+        (1 / model["novelty"] - late * (1 - correlation**whole) / whole) / max(before, 1.0)
+    )
+
+
+@lean
 def _trend(model: Record, i: int, j: int) -> float:
     """The variance that the smaller scales lead one to expect."""
     table = model["variance"]
@@ -57,8 +73,7 @@ def _trend(model: Record, i: int, j: int) -> float:
     if i:  # a correlation of short range adds half as much with each doubling
         return float(table[i - 1, 0] + max(table[i - 1, 0] - table[i - 2, 0], 0.0) / 2)
     if j:
-        ticks = 1 << j
-        return float(table[0, j - 1] * (1 + 1 / (1 + (ticks * model["novelty"]) ** 2)))
+        return float(table[0, j - 1] * _growth(model, j))
     return cell_variance(model["spread"], model["scale"] == STATISTIC)
 
 
@@ -81,7 +96,10 @@ def variance_of(model: Record, bins: int, ticks: int) -> float:
 @lean
 def fit_variances(model: Record) -> None:
     """Work out each scale's variance, and from it the sum that is worth a closer look."""
+    smoothing = 1.0  # the factor by which correlated frames add to a sum's variance
+    drift = _MOST_DRIFT[int(model["spread"] < _STEADY_SPREAD)]
     for j in range(DURATIONS):
+        smoothing *= _growth(model, j) if j else 1.0
         for i in range(WIDTHS):
             variance, tiles = _trend(model, i, j), model["tiles"][i, j]
             if tiles >= 1:
@@ -98,6 +116,9 @@ def fit_variances(model: Record) -> None:
                 if tiles > _MEMORY:
                     model["shortfall"][i, j] *= _MEMORY / tiles
                     model["tiles"][i, j] = _MEMORY
+            if j:  # more than this comes of signals that are not found yet, and must not hide them
+                plain = _PLAIN_LEEWAY * model["variance"][i, 0] * smoothing
+                variance = min(variance, plain + drift**2 * (1 << (i + j)))
             # Claims and dropouts can hide noise, but nothing makes its cells anticorrelated.
             least = _LEAST_SHARE * (model["variance"][0, 0] if i + j else _trend(model, 0, 0))
             model["variance"][i, j] = max(variance, least, TINY)

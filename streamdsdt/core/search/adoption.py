@@ -39,6 +39,9 @@ _FIRST_LEAP, _LEAP = 3, 8  # cores that a signal may jump, before it is known to
 _FAR_LEAP = 256  # bins, for a sweep that turns up whole and with just its power
 _MISSING_SHARE = 0.6  # of its power, under which a signal has gone elsewhere
 _SAME_POWER = 3.0  # a ratio
+# Tones that take turns this often, this near and for this long at most are those of one signal.
+_RELAY_LEGS, _RELAY_BINS, _SYMBOL_TICKS = 3, 24, 8
+_RELAY_AMPLITUDE = 1.5  # times the floor; fainter signals come and go by chance
 _PIECE_LEVEL = 16.0  # times the level of a faint whole, which a piece of it may have
 _YOUNG = 3  # ticks in which a track may be only the first piece of something
 
@@ -232,46 +235,49 @@ def gather_pieces(
 
 
 @lean
-def _is_leap_of(track: Record, other: Record) -> bool:
+def _is_near_and_alike(track: Record, other: Record) -> bool:
     gap = _gap(track["core_low"], track["core_high"], other["core_low"], other["core_high"])
-    brief = other["seen"] - other["born"] < _YOUNG and other["seen"] < track["born"]
-    alike = 1 / _SAME_POWER < other["power"] / track["power"] < _SAME_POWER
-    near = (
-        gap <= 2 * _FIRST_LEAP * max(core_bins(track), core_bins(other))
-        and core_bins(other) > LINE_REACH
-    )
+    near = gap <= max(_RELAY_BINS, 2 * _FIRST_LEAP * min(core_bins(track), core_bins(other)))
+    return bool(near and 1 / _SAME_POWER < other["power"] / track["power"] < _SAME_POWER)
+
+
+@lean
+def _has_handed_over(model: Record, other: Record) -> bool:
+    """Whether a track has just lost its power, after a stay as short as a symbol."""
+    narrow, since = core_bins(other) <= 2 * LINE_REACH, model["tick"] - other["seen"]
+    gone = other["state"] == OFF or other["power_now"] < _MISSING_SHARE * other["power"]
+    brief = other["seen"] - other["arrived"] < (_SYMBOL_TICKS if narrow else 2)
     return bool(
-        other["state"] == OFF
-        and brief
-        and alike
-        and near
-        and track["born"] - other["seen"] <= 2 * _YOUNG
+        gone and brief and since <= (1 if narrow else _YOUNG) and other["arrived"] < model["tick"]
     )
 
 
 @lean
-def _notice_sweep(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
-    """Make one sweeping signal of a new track and like ones that flashed up beside it in turn."""
-    track, flashes = tracks[index], 0
-    for other in range(model["tracks"]):
-        flashes += (
-            _is_leap_of(track, tracks[other]) and tracks[other]["seen"] == tracks[other]["born"]
-        )
-    if flashes < 2:
+def _follow_relay(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
+    """Make one signal of like tracks that have handed their power on from one to the next."""
+    track, relay = tracks[index], 0
+    for before in range(model["tracks"]):
+        other = tracks[before]
+        live = before != index and other["state"] != DEAD
+        if live and _has_handed_over(model, other) and _is_near_and_alike(track, other):
+            relay = max(relay, other["relay"] + 1)
+    track["relay"], track["arrived"] = relay, model["tick"]
+    if relay < _RELAY_LEGS:
         return
-    born, low, high = track["born"], track["core_low"], track["core_high"]
+    track["sweeps"] = True
     for piece in range(model["tracks"]):
-        other, track["born"] = tracks[piece], model["tick"]
-        if _is_leap_of(track, other):
-            born, low, high = (
-                min(born, other["born"]),
-                min(low, other["core_low"]),
-                max(high, other["core_high"]),
-            )
+        other = tracks[piece]
+        recent = model["tick"] - other["arrived"] <= _RELAY_LEGS * _SYMBOL_TICKS
+        recent = recent and other["seen"] - other["arrived"] < _SYMBOL_TICKS and other["sure"]
+        if (
+            piece != index
+            and other["state"] != DEAD
+            and recent
+            and _is_near_and_alike(track, other)
+        ):
+            track["core_low"] = min(track["core_low"], other["core_low"])
+            track["core_high"] = max(track["core_high"], other["core_high"])
             absorb(model, rows, tracks, index, piece, notes)
-    track["born"], track["core_low"], track["core_high"], track["sweeps"] = born, low, high, True
-    track["low"], track["high"] = min(track["low"], low), max(track["high"], high)
-    paint(rows, tracks, index)
 
 
 @lean
@@ -297,7 +303,7 @@ def adopt(
     both = min(left, right) >= 0
     if both and tracks[right]["core_low"] - peak < peak - tracks[left]["core_high"]:
         left, right = right, left
-    index = NOBODY
+    index, arrives = NOBODY, True
     for candidate in range(region[2] if part["engulfs"] else 0):  # nothing else is of its size
         track = tracks[candidate]
         recent = model["tick"] - track["seen"] - 1 <= longest_gap(model, track)
@@ -310,6 +316,7 @@ def adopt(
         if index < 0 <= candidate and _has_leapt(model, profile, tracks[candidate], part):
             index, tracks[candidate]["sweeps"] = candidate, True
     if index >= 0:
+        arrives = tracks[index]["seen"] < model["tick"] - 1
         _resume(model, rows, tracks, index, part)
     else:
         for candidate in (left, right):
@@ -322,9 +329,11 @@ def adopt(
                 _extend(model, rows, tracks, host, part)
                 return host
         index = found(model, rows, tracks, part)
-        if index >= 0 and part["span"] == 1 and part["sure"] and not is_tone(profile, part):
-            _notice_sweep(model, rows, tracks, index, notes)
     if index >= 0:
-        tracks[index]["engulfs"] |= part["engulfs"]
+        track = tracks[index]
+        track["engulfs"] |= part["engulfs"]
+        plain = part["span"] == 1 and part["amplitude"] > _RELAY_AMPLITUDE * model["floor"]
+        if arrives and plain and not (track["sweeps"] or track["engulfs"]):
+            _follow_relay(model, rows, tracks, index, notes)
         gather_pieces(model, rows, tracks, index, part, region[2], notes)
     return int(index)

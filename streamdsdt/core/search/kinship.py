@@ -34,6 +34,7 @@ _ALIKE = 2.0  # the ratio within which the lobes of one signal have their widths
 _PAUSE, _PAUSES = 0.25, 0.13  # of its usual power, and of the ticks
 _FITFUL = 0.6  # of its mean power, by which a part that comes and goes changes in a tick
 _TRENCH, _TRENCH_DB = 0.6, 11.0  # its width as a share of a channel's, and its depth
+_STEADY_VALLEY_DB, _NARROW_BINS = 6.0, 16
 _RAISED_SCORE = 3.0
 _PLAIN_DB = 3.0  # under which the bottom of a valley is plain noise
 _FEWEST_TURNS = 3  # changes from tick to tick
@@ -41,6 +42,12 @@ _TURNS = 0.6  # the whole changes by less than this share of what a part that ta
 ONSET_TICKS = 2  # by which the parts of one transmission may differ in their start,
 _ONSET_EVIDENCE = 40.0  # and the squared score that a faint part needs to show its own
 _LEADING_LINE = 0.04  # of the power of a signal that lifts the whole band
+
+
+@lean
+def hill_bins(hill: Record) -> int:
+    """The width of a hill's core."""
+    return int(hill["core_high"] - hill["core_low"] + 1)
 
 
 @lean
@@ -141,7 +148,7 @@ def _is_mirrored(model: Record, rows: Floats, main: Record, side: Record, ticks:
     if low < 0 or high >= model["bins"]:
         return False
     widths = main["core_high"] - main["core_low"], side["core_high"] - side["core_low"]
-    if min(widths) > max(_SIDE_LOBE_WIDTH * max(widths), 2 * LINE_REACH):  # channels on a raster
+    if min(widths) > max(_SIDE_LOBE_WIDTH * max(widths), LINE_REACH):  # channels on a raster
         return False
     turns = min(ticks, SERIES)
     keyed = turns > _FEWEST_TURNS and _restlessness(main, turns) > _KEYED * main["power"] * (
@@ -179,11 +186,16 @@ def _are_apart(
         and right["valley_high"] - right["valley_low"] > SERIES
     )
     depth = min(left["top"], right["top"]) - right["valley"]
+    narrow = max(hill_bins(left), hill_bins(right)) <= _NARROW_BINS
     gapped = gapped or (
         depth > _SIDE_LOBE_DB and is_line(profile, left) and is_line(profile, right)
     )
     if whole["keyed"] or (whole["sweeps"] and not (gapped and _coincide(left, right, turns))):
         return _never_pauses(left, turns) and _never_pauses(right, turns)
+    # Two that each hold their power, with a deep valley between them, are two transmitters.
+    settled = ticks > SERIES and not whole["engulfs"] and depth > _STEADY_VALLEY_DB
+    if settled and narrow and _never_pauses(left, turns) and _never_pauses(right, turns):
+        return True
     in_turn = (
         left["last"] <= right["first"] + ONSET_TICKS or right["last"] <= left["first"] + ONSET_TICKS
     )

@@ -41,8 +41,9 @@ _REVIEW_TICKS = (16, 64)  # between reviews after that, at first and at most
 _SIBLING_TICKS, _SIBLING_CORES = 64, 12  # the age and the distance up to which lobes are joined
 _TOUCH_BINS = 4
 _SWEEP_VARIANCE = 3.0  # times that of a noise-like channel
+_MENDED_VOTES = 6  # further looks that must agree before a track is split that was once mended
 _FAINT = 4.0  # an excess under which the pieces of one signal are found at different times
-_KEYED_TICKS, _KEYED_DB, _KEYED_CLUSTER = 24, -0.4, 48
+_KEYED_TICKS, _KEYED_DB, _KEYED_CLUSTER = 24, 0.3, 48
 _KEYED_BINS, _KEYED_RATIO = 10, 30.0  # the span and the ratio of powers within which two may be one
 
 _SETTLED_TICKS = 32  # after which the floor is known under any signal
@@ -287,6 +288,15 @@ def split(
                 hills[kept - 1]["high"] = hill["low"] - 1
             hills[kept] = hill
             kept += 1
+    # One look in many errs, so a settled track is only split on two in a row.
+    if ticks > 2 * YOUTH:
+        track["votes"] = track["votes"] + 1 if kept > 1 else min(track["votes"], 0)
+        if track["votes"] < 2 - keyed:
+            track["next_review"] = min(
+                track["next_review"], tick + YOUTH if kept > 1 else tick + _REVIEW_TICKS[1]
+            )
+            return
+        track["votes"] = 0
     if kept < 2 or model["tracks"] + kept - 1 > model["most_tracks"]:
         return
     hills[0]["low"], hills[kept - 1]["high"] = span
@@ -399,9 +409,9 @@ def join(
     first = max(track["clear_since"], other["clear_since"])
     ticks = take_profile(model, rows, tracks, span, (first, tick), (index, piece))
     born = min(track["born"], other["born"]) if track["witnessed"] or other["witnessed"] else 0
-    born = born or -1
+    born = born if born and (twins or tick - senior["born"] <= YOUTH) else -1
     hills[-1]["sweeps"] = touching and (track["sweeps"] or other["sweeps"])
-    hills[-1]["keyed"] = False
+    hills[-1]["keyed"] = (track["resolved"] or other["resolved"]) and ticks >= _KEYED_TICKS
     hills[-1]["engulfs"] = track["engulfs"] or other["engulfs"]
     for k in range(divide(model, rows, span, ticks, born, hills)):
         hill = hills[k]
@@ -411,6 +421,7 @@ def join(
                 return False
             absorb(model, rows, tracks, index, piece, notes)
             take_shape(model, rows, track, hill)
+            track["votes"] -= _MENDED_VOTES * (tick - junior["born"] > YOUTH)
             return True
     return False
 

@@ -40,6 +40,7 @@ _DATED_TILES = 4  # the start of a signal is sought this many tiles back
 _DATING_GAIN = 1.25  # the most that fitting its start adds to a score; more would be a spike
 _SURE_CONTRAST = 1.4  # times the least, which the floor's own errors just reach at times
 _YOUNG_FLOOR, _FLANK_BINS = 8, 24  # frames in which the floor is checked against so many bins
+_WHOLE_BAND = 0.88
 _STILL_ON = 8.0  # the log-likelihood against a signal since it was last seen, under which it is on
 _SAMPLED_TICKS = 4  # once settled, short tiles are learned from in one tick of these
 _YOUNG_TICKS = 512
@@ -85,7 +86,8 @@ def _weigh(model: Record, rows: Floats, part: Record, ticks: int, dated: float) 
     sure = amplitude_of_height(model["sure_height"], model["spread"], model["scale"] == STATISTIC)
     sure = max(sure, model["floor"]) * doubt * math.sqrt(floor_doubt) / model["cooling"]
     part["sure"], part["amplitude"], part["span"] = amplitude > sure, amplitude, 1
-    if part["level"] < model["rise_contrast"]:
+    everywhere = high - low > _WHOLE_BAND * model["bins"] and part["level"] < 1  # the level is off
+    if part["level"] < model["rise_contrast"] or everywhere:
         part["sure"], part["amplitude"] = False, 0.0
     elif model["integrate"]:
         sums = rows[memory.HITS if ticks > 1 else UNCLAIMED]

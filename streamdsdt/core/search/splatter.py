@@ -27,6 +27,7 @@ _OWN_LINE = 10.0  # the excess from which a line in a click is believed
 _MOST_LINES, _REMNANT = 3, 0.25
 _LIFT_DB = 3.0
 _LIFTED_SHARE = 0.8  # of the chunks
+_SPLATTER_DB = 28.0  # and by which its peak does, if the rest is only its splatter
 _SHAPE_DB = 12.0  # by which the centre of a lift tops the rest of it, if it is a signal
 BEFORE_TICKS = 4  # back from a lift, the band is taken to be as it was
 
@@ -57,7 +58,7 @@ def engulfs_band(model: Record, rows: Floats, tracks: Records, bias: float) -> b
     bins, rises = model["bins"], rows[memory.FINE]
     residual, excluded, avoided = rows[memory.RESIDUAL], rows[memory.EXCLUDED], rows[memory.AVOIDED]
     past, width = rows[row_at(max(model["tick"] - BEFORE_TICKS, 0))], chunk_bins(bins)
-    count, lifted, top = 0, 0, -np.inf
+    count, lifted, top, peak = 0, 0, -np.inf, -np.inf
     for start in range(0, bins, width):
         rise, cells = 0.0, 0
         for i in range(start, min(start + width, bins)):
@@ -66,12 +67,13 @@ def engulfs_band(model: Record, rows: Floats, tracks: Records, bias: float) -> b
                     to_decibels(past[i]) + bias if avoided[i] < excluded[i] and past[i] > 1 else 0.0
                 )
                 rise, cells = rise + residual[i] - known, cells + 1
+                peak = max(peak, residual[i] - known - model["calm_level"])
         if 2 * cells > width:
             rises[count] = rise = rise / cells - model["calm_level"]
             count, lifted, top = count + 1, lifted + (rise > _LIFT_DB), max(top, rise)
     low = 0
     for n in range(count):
-        low += rises[n] < top - _SHAPE_DB
+        low += rises[n] < min(top - _SHAPE_DB, peak - _SPLATTER_DB)
     shaped = count > 2 and lifted >= _LIFTED_SHARE * count and 2 * low >= count
     return shaped and not _is_only_a_click(model, rows, tracks, bias)
 

@@ -39,10 +39,10 @@ _UNRELATED = 0.1  # an older hint with less of the power is not the same signal
 # A signal that vanishes from near its best, and from this far up, was switched off. A narrow one
 # needs more, as it can fade faster.
 _SWITCHED_SCORE, _NARROW, _STEADY = (12.0, 7.0), 8, 0.6
-_PAUSE_SHARE, _LONGEST_PAUSE = 1 / 8, 5  # of its history, and in frames
+_PAUSE_SHARE, _LONGEST_PAUSE = 1 / 16, 5  # of its history, and in frames
 _UNSEEN = 40.0  # the squared score that a stretch of a faint signal needs to be found
 _NARROW_PAUSE_SHARE = 0.4  # slow keying can fall between the frames
-_FADE_SHARE, _LONGEST_FADE = 0.5, 1024
+_FADE_SHARE, _LONGEST_FADE = (0.2, 0.5), 1024  # of its history: if it was steady, if not
 UNSURE_GAP = 2  # frames that a signal may skip before it is sure
 
 
@@ -179,7 +179,8 @@ def longest_gap(model: Record, track: Record) -> int:
                 _LONGEST_PAUSE,
             )
         )
-    return int(min(UNSURE_GAP + _FADE_SHARE * history + _UNSEEN / score**2, _LONGEST_FADE))
+    share = _FADE_SHARE[int(score < _STEADY * track["best_score"] or track["moves"])]
+    return int(min(UNSURE_GAP + share * history + _UNSEEN / score**2, _LONGEST_FADE))
 
 
 @lean
@@ -193,6 +194,8 @@ def found(model: Record, rows: Floats, tracks: Records, part: Record) -> int:
     track["state"], track["sure"] = ON, part["sure"]
     track["witnessed"] = track["moves"] = track["sweeps"] = track["covered"] = 0
     track["engulfs"] = track["forgotten"] = track["resolved"] = 0
+    track["relay"] = track["votes"] = 0
+    track["arrived"] = part["first"]
     track["slide"] = track["stalls"] = 0
     track["last_peak"] = part["peak"]
     track["low"], track["high"] = part["low"], part["high"]

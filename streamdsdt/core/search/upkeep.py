@@ -25,7 +25,7 @@ from streamdsdt.core.noise.tail import SURE_RATE
 from streamdsdt.core.search import accounts, review
 from streamdsdt.core.search.adoption import gather_pieces
 from streamdsdt.core.search.history import DEPTH, forget, row_at, total
-from streamdsdt.core.search.kinship import LINE_REACH
+from streamdsdt.core.search.kinship import LINE_REACH, SKIRT_SHARE
 from streamdsdt.core.search.seeds import strongest_cell
 from streamdsdt.core.search.tracks import (
     UNSURE_GAP,
@@ -50,7 +50,6 @@ _SLIDE_SHARE = 0.7  # of its power lies around the peak of a line
 _SLIDE_BINS, _SLIDE_REACH = 10, 96
 _EDGE = 2.0  # times the noise, under which a skirt is left out of a component
 _BURST_TICKS = 8  # up to which two lobes that start and stop together are one burst
-_BRIEF = 2  # times shorter than its host
 _LOBE_RATIO, _LOBE_CORES = 4.0, 16
 
 
@@ -188,9 +187,8 @@ def _follow_slide(model: Record, rows: Floats, track: Record) -> None:
     move, track["last_peak"] = peak - track["last_peak"], peak
     track["stalls"] = 0 if move else track["stalls"] + 1
     steady = track["stalls"] < 2 and move * track["slide"] >= 0 and abs(move) < _SLIDE_BINS
-    track["slide"] = (
-        track["slide"] + move if steady and near > _SLIDE_SHARE * track["power_now"] else 0
-    )
+    whole = total(power, track["low"], track["high"]) - (track["high"] - track["low"] + 1)
+    track["slide"] = track["slide"] + move if steady and near > _SLIDE_SHARE * whole else 0
     track["sweeps"] = abs(track["slide"]) >= _SLIDE_BINS
 
 
@@ -302,25 +300,18 @@ def _pair_lobes(model: Record, rows: Floats, tracks: Records, index: int, notes:
 def _join_host(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
     """A brief, lesser track that touched a longer one was a flicker of that one's edge."""
     track = tracks[index]
-    for step in (-1, 1):
+    length = track["seen"] - track["born"] + 1
+    for step in (-1, 1) if length <= _BURST_TICKS else (0, 0):
         edge = track["core_high"] if step > 0 else track["core_low"]
         end = min(max(edge + step * max(LINE_REACH, core_bins(track)), -1), model["bins"])
-        host = neighbour(rows, tracks, track["peak"], end, index)
+        host = neighbour(rows, tracks, track["peak"], end, index) if step else NOBODY
         if host >= 0 and track["state"] != DEAD:
             other = tracks[host]
             inside = other["born"] <= track["born"] + 1 and track["seen"] <= other["seen"] + 1
-            brief = _BRIEF * (track["seen"] - track["born"] + 1) <= other["seen"] - other["born"]
-            wide = (
-                core_bins(other) > 2 * LINE_REACH or track["power"] < other["power"] / _LOBE_RATIO
-            )
             gap = max(other["low"] - track["core_high"], track["core_low"] - other["high"])
-            if (
-                inside
-                and brief
-                and wide
-                and (gap < LINE_REACH or other["sweeps"])
-                and track["power"] < 2 * other["power"]
-            ):
+            touching = gap < LINE_REACH and track["power"] < SKIRT_SHARE * other["power"]
+            swept = other["sweeps"] and track["power"] < 2 * other["power"]
+            if inside and 2 * length <= other["seen"] - other["born"] and (touching or swept):
                 absorb(model, rows, tracks, host, index, notes)
 
 
