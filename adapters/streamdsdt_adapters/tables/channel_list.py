@@ -38,6 +38,8 @@ _MODE_HZ = {
 _USUAL_HZ = 12.5e3  # narrow FM and the digital voice modes
 _SIDEBANDS = {"USB": 0.5, "LSB": -0.5}  # these are listed by their carrier, which is an edge
 _LOOKS_LIKE_MHZ = 6000  # a bare number up to this
+_UNSHOWN = re.compile(r"\x1b\[[\d;]*m|[\0-\x1f\x7f-\x9f\u2028-\u202e]")
+_QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t|]))"(?:[^"]|""){0,2000}+"(?=[,;\t|]|$)', re.M)
 _log = logging.getLogger(__name__)
 
 
@@ -86,13 +88,15 @@ def _titled(number: int, line: str, delimiter: str) -> _Layout | None:
         found = [n for n, word in enumerate(words) if re.match(pattern, word)]
         if found:
             columns[role] = min(found, key=lambda n: role not in words[n])
-    if not {"name", "frequency"} <= columns.keys() or any(_hz(each, delimiter) for each in titles):
+    if "frequency" not in columns or len(columns) < 2 or any(_hz(t, delimiter) for t in titles):
         return None
     is_chirp = {"location", "duplex"} <= set(words)
     is_gqrx = line.startswith("#") and {"modulation", "tags"} <= set(words)
     units = {role: hz_factor(titles[n].replace("_", " ")) or 1.0 for role, n in columns.items()}
     if is_chirp:
         units["frequency"] = 1e6
+    elif "name" not in columns and (spare := set(range(len(titles))) - set(columns.values())):
+        columns["name"] = min(spare)
     return _Layout(number + 1, delimiter, columns, units, len(titles), not is_gqrx)
 
 
@@ -126,10 +130,16 @@ def _channel(cells: list[str], layout: _Layout) -> Channel:
 
     centre, mode = frequency("frequency"), row.get("mode", "").upper()
     width = (frequency("bandwidth") if row.get("bandwidth") else 0) or _MODE_HZ.get(mode, _USUAL_HZ)
-    name = "".join(each if each.isprintable() else " " for each in row.get("name", "")).strip()
+    name = _UNSHOWN.sub(" ", row.get("name", "")).strip()
     if len(name) > _MOST_NAME_LENGTH:
         raise InputError(f"its name is longer than {_MOST_NAME_LENGTH} characters")
     return Channel(name or format_hz(centre, 10), centre + _SIDEBANDS.get(mode, 0) * width, width)
+
+
+def _rows(text: str) -> list[str]:
+    """Lines, with a cell of several joined into the first, and blanks to keep their numbers."""
+    joined = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), text).split("\n")
+    return [row for line in joined for row in (line.replace("\0", " "), *[""] * line.count("\0"))]
 
 
 def _read(stream: Stream) -> list[Channel]:
@@ -138,7 +148,7 @@ def _read(stream: Stream) -> list[Channel]:
         raise InputError(foreign)
     if len(data) > _MOST_BYTES:
         raise InputError(f"it is over the limit of {_MOST_BYTES >> 20} MiB")
-    lines = decode_text(data).split("\n")
+    lines = _rows(decode_text(data))
     layout = _find_layout(lines)
     channels, faults = [], []
     for number, line in enumerate(lines[layout.first :], layout.first + 1):
@@ -158,6 +168,9 @@ def _read(stream: Stream) -> list[Channel]:
     with closing(BadRows(stream)) as bad:
         for fault in faults:
             bad.report(*fault)
+    is_guessed = b"\0" not in data and "\ufffd" in data.decode(errors="replace")
+    if is_guessed and not all(each.name.isascii() for each in channels):
+        stream.warn("it is not UTF-8, so names are read as Latin-1; save it as UTF-8 to be sure")
     if "bandwidth" not in layout.columns and "mode" not in layout.columns:
         stream.warn(f"it gives no bandwidths, so each is taken as {format_hz(_USUAL_HZ)}")
     if max(each.center_hz for each in channels) <= _LOOKS_LIKE_MHZ:

@@ -22,6 +22,9 @@ SAVED = {
         'Name, Notes, Centre, Width\n"Taxi","a, b","400,200,000",25 kHz\nTür 2,,433M92,12500'
     ).encode(),
     "blanks": 'name  frequency_mhz  bandwidth\nTaxi  400.2  25k\n"Tür 2"  433.92  12.5k'.encode(),
+    "cells of two lines": (
+        'who,frequency,bandwidth,notes\nTaxi,400.2M,25k,"a\nb,1M,1k"\n"Tür\n2",433.92M,12.5k,'
+    ).encode(),
     "chirp": (
         "Location,Name,Frequency,Duplex,Offset,Tone,rToneFreq,cToneFreq,Mode,TStep,Skip,Comment\n"
         "0,Taxi,400.200000,,0.000000,,88.5,88.5,FM,5.00,,\n"
@@ -48,11 +51,11 @@ def read(tmp_path):
 @pytest.mark.parametrize("how", SAVED)
 def test_however_it_was_saved(read, how, caplog):
     assert read(SAVED[how]) == EXPECTED
-    assert not caplog.records
+    assert ["Latin-1" in each for each in caplog.messages] == [True] * (how == "latin-1")
 
 
 def test_names_stay_as_they_are(read):
-    names = ["007", "=1+1", "<b>", "a/b+#", "#1", "12/03/2024", "Name"]
+    names = ["007", "=1+1", "<b>", "a/b+#", "#1", "12/03/2024", "Name", "👩\u200d💻"]
     rows = "".join(f"{name},{n + 1}M,1k\n" for n, name in enumerate(names))
     assert [each.name for each in read(f"name,frequency,bandwidth\n{rows}".encode())] == names
 
