@@ -10,6 +10,10 @@ from streamdsdt.results import Result
 from streamdsdt.sensors import Tuning
 
 _SHARED = 0.5  # of the wider band; a step that sees less of a signal does not speak for it
+_NEAR = 0.25  # of the narrower band, between the centres
+_SKIRT_BINS = 4  # by which noise can widen a signal at its start
+# A signal this strong shows in a visit's first frames, unless it has only just come on.
+_PLAIN_SNR_DB, _FIRST_FRAMES = 15.0, 4
 
 
 @dataclass(slots=True)
@@ -21,10 +25,12 @@ class _Sighting:
 
 
 def _is_same(one: Event, other: Event) -> bool:
-    if one.low_hz is None or one.high_hz is None or other.low_hz is None or other.high_hz is None:
+    if not (one.bandwidth_hz and other.bandwidth_hz and one.center_hz and other.center_hz):
         return False
-    shared = min(one.high_hz, other.high_hz) - max(one.low_hz, other.low_hz)
-    return shared >= _SHARED * max(one.high_hz - one.low_hz, other.high_hz - other.low_hz)
+    bin_hz = one.bandwidth_hz / (one.high_bin - one.low_bin + 1)
+    narrower, wider = sorted((one.bandwidth_hz, other.bandwidth_hz))
+    is_near = abs(one.center_hz - other.center_hz) <= max(_NEAR * narrower, bin_hz)
+    return is_near and narrower + _SKIRT_BINS * bin_hz >= _SHARED * wider
 
 
 class Overlaps(Observer):
@@ -34,10 +40,13 @@ class Overlaps(Observer):
         self._listener = listener
         self._open: dict[str, dict[int, _Sighting]] = {name: {} for name in sensors}
         self._frames = dict.fromkeys(sensors, 0)
+        self._visits: dict[str, tuple[Tuning, int]] = {}  # the present one, and its first frame
 
     def observe(self, tuning: Tuning, block: Block, results: list[Result]) -> None:
         if tuning.sensor in self._frames:
             self._frames[tuning.sensor] = results[-1].frame
+            if self._visits.get(tuning.sensor, (None,))[0] is not tuning:
+                self._visits[tuning.sensor] = tuning, results[0].frame
 
     def hear(self, tuning: Tuning, event: Event) -> None:
         """Take a start or an end."""
@@ -47,7 +56,8 @@ class Overlaps(Observer):
         elif event.state == "start":
             others = (each for each in sightings.values() if each.tuning is not tuning)
             told = (each for each in others if not each.twin and _is_same(each.start, event))
-            own = sightings[event.id] = _Sighting(tuning, event, next(told, None))
+            twin = None if self._is_new(event) else next(told, None)
+            own = sightings[event.id] = _Sighting(tuning, event, twin)
             if not own.twin:
                 self._listener(tuning, event)
         else:
@@ -61,6 +71,10 @@ class Overlaps(Observer):
                     return
                 self._listener(tuning, own.start)
             self._listener(tuning, event)
+
+    def _is_new(self, start: Event) -> bool:
+        since = self._visits[start.sensor][1]
+        return start.peak_snr_db >= _PLAIN_SNR_DB and start.first_frame > since + _FIRST_FRAMES
 
     @staticmethod
     def _outlasts(event: Event, twin: _Sighting) -> bool:

@@ -74,16 +74,32 @@ def test_a_piece_is_taken_back_only_if_it_was_told():
     ("second", "is_told"),
     [
         ({}, False),
+        ({"bandwidth_hz": 5e3}, False),
         ({"last_frame": 500}, True),
-        ({"high_hz": 50e3}, True),
-        ({"low_hz": 5.5e3}, True),
+        ({"bandwidth_hz": 50e3}, True),
+        ({"center_hz": 7e3}, True),
+        ({"first_frame": 50}, True),
     ],
-    ids=["the same", "outlasts it", "sees more of it", "a neighbour"],
+    ids=[
+        "the same",
+        "with a skirt",
+        "outlasts it",
+        "sees more of it",
+        "a neighbour",
+        "a new burst",
+    ],
 )
 def test_a_second_step_tells_only_what_the_first_does_not(second, is_told):
     heard, (a, b) = [], (Tuning("default", key, 64, None, None) for key in "ab")
     overlaps = Overlaps(["default"], lambda _, each: heard.append((each.id, each.state)))
+
+    def visit(tuning, frame):
+        result = Result(frame, 0, True, [], 0, 0, 0, 0, "floor", 0, "default", None, 0)
+        overlaps.observe(tuning, None, [result])
+
+    visit(a, 0)
     overlaps.hear(a, event(state="start"))
+    visit(b, 10)
     overlaps.hear(b, event(id=1, state="start", **second))
     overlaps.observe(
         a, None, [Result(100, 0, True, [], 0, 0, 0, 0, "floor", 0, "default", None, 0)]

@@ -178,8 +178,8 @@ class RtlTcpSource:
             first, lost = link.received - len(data) // 2, 0
             if offset is None:
                 self._said.pop("link", None)
-                due, since = self._last or (0, link.time_of(first))
-                lost = max(round((link.time_of(first) - since) * self._rate), 0)
+                due, since = self._last or (0, math.inf)
+                lost = round(max(link.time_of(first) - since, 0) * self._rate)
                 offset = due + lost - first
             capture = Capture(self._rate, step.center_hz, None, first + offset, lost)
             self._spectra.tune(capture, trusted=True)

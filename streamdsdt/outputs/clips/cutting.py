@@ -96,10 +96,11 @@ class Cut(NamedTuple):
         gain = 1.0 if samples.dtype.kind == "c" else math.sqrt(2)  # the mirror half is dropped
         shifted = samples.astype(np.complex64, copy=False)
         turns = np.exp(-2j * np.pi * self.shift * np.arange(min(_SLAB, shifted.size)))
+        turns = turns.astype(np.complex64)
         for start in range(0, shifted.size, _SLAB):
             slab = shifted[start : start + _SLAB]
             slab[~np.isfinite(slab)] = 0
-            slab *= turns[: slab.size] * (gain * np.exp(-2j * np.pi * self.shift * start))
+            slab *= turns[: slab.size] * complex(gain * np.exp(-2j * np.pi * self.shift * start))
         if _OVERSAMPLING * self.width > 1:
             return shifted
         down = self.decimation

@@ -90,7 +90,7 @@ def test_it_sets_the_dongle_up_again_after_a_restart_and_warns_of_clipping(dongl
     with source(dongle.address, center="433.92M", rate="1.024M", gain=29.7, ppm=-12) as radio:
         blocks = iter(radio)
         for block in islice(blocks, 5):
-            assert strong_hz(block) == pytest.approx(434e6, abs=3e3)
+            assert strong_hz(block) == pytest.approx(434e6, abs=3e3) and not block.lost
         assert dongle.settings().items() >= wanted.items()
         assert block.times[0] == pytest.approx(time.time(), abs=30)
         assert "clipping" not in caplog.text
