@@ -2,17 +2,18 @@
 
 import copy
 import math
-import numbers
 import secrets
 from collections.abc import Iterable, Mapping
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from river import base
 
 from streamdsdt.core import frame_pass, memory
+from streamdsdt.core.arguments import Ranges, as_array, check_setting
 from streamdsdt.core.frame_pass import run_frames
+from streamdsdt.core.handover import hand_over
 from streamdsdt.core.jit import announce_compilation
 from streamdsdt.core.memory import Floats
 from streamdsdt.core.migration import apply_version_1
@@ -23,9 +24,10 @@ from streamdsdt.core.output import Note, Output
 from streamdsdt.core.profile import Profile, draw_profile
 from streamdsdt.core.snapshot import Snapshot, apply_snapshot, take_snapshot
 from streamdsdt.errors import InputError, SettingsError
-from streamdsdt.limits import check_bins, check_false_alarm
+from streamdsdt.limits import check_bins
 from streamdsdt.results import Estimate, Rule, Scale
 
+_SETTINGS = ("scale", "false_alarm", "rule", "seed", "ignore", "integrate", "reference")
 _FLOAT32 = np.dtype(np.float32)
 _DB_PER_DECADE = {"power": 10, "amplitude": 20}
 
@@ -41,6 +43,8 @@ class NegativeValuesError(InputError):
 class Detector(base.Transformer):
     """Counts and locates the signals in each frame of a stream, at a set false-alarm rate.
 
+    `false_alarm` and `ignore` can be set at any time, and the rest until the first frame.
+
     Parameters
     ----------
     scale
@@ -53,7 +57,7 @@ class Detector(base.Transformer):
     seed
         Makes the dithers repeatable.
     ignore
-        Inclusive ranges of bins to keep out of detection and learning.
+        Inclusive ranges of bins to keep out of detection and learning, or one such range.
     integrate
         Whether to sum over width and time too. By default it does, except with the scale
         `statistic` or the rule `paper`.
@@ -74,34 +78,52 @@ class Detector(base.Transformer):
         false_alarm: float = 0.01,
         rule: Rule = "guarded",
         seed: int | None = None,
-        ignore: Iterable[tuple[int, int]] | None = None,
+        ignore: Iterable[tuple[int, int]] | tuple[int, int] | None = None,
         integrate: bool | None = None,
         reference: ArrayLike | None = None,
     ) -> None:
-        for name, value, choices in (("scale", scale, Scale), ("rule", rule, Rule)):
-            if value not in get_args(choices):
-                listed = ", ".join(get_args(choices))
-                raise SettingsError(f"{name} must be one of {listed}, not {value!r}")
-        check_false_alarm(false_alarm)
-        if seed is not None and not (isinstance(seed, numbers.Integral) and seed >= 0):
-            raise SettingsError(f"seed must be a whole number from 0 up, not {seed!r}")
-        if integrate not in (None, True, False):
-            raise SettingsError(f"integrate must be True, False or None, not {integrate!r}")
-        self.scale = scale
-        self.false_alarm = float(false_alarm)
-        self.rule = rule
-        self.seed = None if seed is None else int(seed)
-        ranges = tuple((int(low), int(high)) for low, high in (() if ignore is None else ignore))
-        self.ignore = ranges or None  # river cannot clone an empty tuple
-        if not all(0 <= low <= high for low, high in ranges):
-            raise SettingsError(f"ignore needs ranges with 0 <= low <= high, not {self.ignore}")
-        self.integrate = None if integrate is None else bool(integrate)
-        self.reference = None if reference is None else halve_reference(_as_array(reference), scale)
-        self._key = secrets.randbits(64) if seed is None else _mix(int(seed))
         self._model: Model | None = None
         self._output: Output | None = None
         self._notes: list[Note] | None = None
         self._event_rules = {"confirm": -1, "bridge": -1}
+        self.scale = scale
+        self.false_alarm = false_alarm
+        self.rule = rule
+        self.seed = seed
+        self.ignore: Any = ignore
+        self.integrate = integrate
+        self.reference: Any = reference
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Check a setting and put it into effect. One that is refused changes nothing."""
+        if name == "reference":
+            value = None if value is None else halve_reference(as_array(value), self.scale)
+        elif name in _SETTINGS:
+            value = check_setting(name, value)
+        if name in _SETTINGS and self._model:
+            if _is_same(value, getattr(self, name)):
+                return
+            self._change(self._model, name, value)
+        elif name == "seed":
+            self._key = secrets.randbits(64) if value is None else _mix(value)
+        super().__setattr__(name, value)
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"false_alarm", "ignore"}
+
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """A detector with the same settings, and with `include_attributes` all that was learned."""
+        if not include_attributes:
+            return super().clone(new_params)
+        clone = copy.deepcopy(self)
+        for name, value in (new_params or {}).items():
+            if name not in _SETTINGS:
+                raise SettingsError(f"{name!r} is no setting; use one of {', '.join(_SETTINGS)}")
+            setattr(clone, name, value)
+        return clone
 
     def process(self, frame: ArrayLike) -> Estimate:
         """Estimate from what was learned so far, then learn from the frame."""
@@ -145,12 +167,7 @@ class Detector(base.Transformer):
 
     def has_settings_of(self, other: "Detector") -> bool:
         """Whether another detector was made with the same arguments."""
-        ours, theirs = self._get_params(), other._get_params()
-        references = (
-            np.asarray(ours.pop("reference"), float),
-            np.asarray(theirs.pop("reference"), float),
-        )
-        return bool(ours == theirs and np.array_equal(*references, equal_nan=True))
+        return all(_is_same(getattr(self, name), getattr(other, name)) for name in _SETTINGS)
 
     def follow_events(self, confirm: int | None = None, bridge: int | None = None) -> None:
         """Keep notes of events from now on, for `take_notes`. `Pipeline` makes events of them."""
@@ -173,7 +190,7 @@ class Detector(base.Transformer):
     def end_events(self) -> None:
         """End the open events, as at a gap in time. The signals' next frames start new ones."""
         if (model := self._model) and model.started:
-            output = self._output = self._output or Output(model)
+            output = self._output or self._make_output(model)
             self._keep_notes(
                 model, output, frame_pass.end_events(model.state, model.tracks, output.notes)
             )
@@ -209,6 +226,22 @@ class Detector(base.Transformer):
         twin._model, twin._output, twin._notes = copy.deepcopy(self._model), self._output, None
         return twin
 
+    def _change(self, model: Model, name: str, value: Any) -> None:
+        if name == "false_alarm":
+            model.set_false_alarm(value)
+        elif name == "ignore":
+            successor = self._new_model(model.bins, value)
+            self.end_events()
+            hand_over(model, successor)
+            if successor.started:
+                successor.set_false_alarm(self.false_alarm)  # it is shared among other bins now
+            self._model, self._output = successor, None
+        else:
+            raise SettingsError(
+                f"{name} cannot change once a detector has had frames; "
+                f"clone({{{name!r}: ...}}) gives a new one"
+            )
+
     def _model_for(self, bins: int) -> Model:
         if self._model is not None:
             if bins != self._model.bins:
@@ -223,13 +256,16 @@ class Detector(base.Transformer):
                 f"the reference has frames of {len(self.reference[0])} bins, and the input {bins}; "
                 "record both with the same settings"
             )
-        self._output, paper = None, self.rule == "paper"
-        integrate = self.integrate
+        self._output = None
+        return self._new_model(bins, self.ignore)
+
+    def _new_model(self, bins: int, ignore: Ranges | None) -> Model:
+        paper, integrate = self.rule == "paper", self.integrate
         if integrate is None:
             integrate = not paper and self.scale != "statistic"
         scale = get_args(Scale).index(self.scale)
         model = Model(
-            bins, Settings(scale, paper, integrate, self.false_alarm, self._key, self.ignore or ())
+            bins, Settings(scale, paper, integrate, self.false_alarm, self._key, ignore or ())
         )
         model.set(**self._event_rules)
         return model
@@ -238,7 +274,7 @@ class Detector(base.Transformer):
         """Frames by bins as contiguous read-only float32, and their units unless those are 1."""
         # One type, so one compilation.
         units = None
-        frames = given if type(given) is np.ndarray else _as_array(given)
+        frames = given if type(given) is np.ndarray else as_array(given)
         if frames.ndim != dimensions:
             wanted = "a frame must be 1-D" if dimensions == 1 else "a block must be frames by bins"
             if dimensions == 1 or frames.shape != (0,):
@@ -268,7 +304,7 @@ class Detector(base.Transformer):
         if not count:
             return estimates
         model = self._model_for(bins)
-        output = self._output = self._output or Output(model)
+        output = self._output or self._make_output(model)
         while (done := len(estimates)) < count:
             batch = frames[done:] if done else frames
             if units is not None or model.rescaled:
@@ -298,10 +334,14 @@ class Detector(base.Transformer):
                 model.refresh(batch[done - 1])
             elif need == frame_pass.NO_ROOM:
                 model.make_room()
-                output = self._output = Output(model)
+                output = self._make_output(model)
             elif need == frame_pass.NEGATIVE:
                 raise self._negative(estimates)
         return estimates
+
+    def _make_output(self, model: Model) -> Output:
+        self._output = Output(model)
+        return self._output
 
     def _keep_notes(self, model: Model, output: Output, count: int) -> None:
         if self._notes is not None:
@@ -319,13 +359,7 @@ def _mix(seed: int) -> int:
     return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
 
 
-def _as_array(given: Any) -> NDArray[Any]:
-    if isinstance(given, Mapping):  # river's features, in the order of their keys
-        given = [given[key] for key in sorted(given)]
-    if isinstance(given, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(given), np.nan, given.data)
-    try:
-        array = np.asarray(given)
-        return array.astype(np.float64) if array.dtype == object and array.ndim else array
-    except (TypeError, ValueError) as error:
-        raise InputError(f"a frame must hold real numbers in rows of one length: {error}") from None
+def _is_same(ours: Any, theirs: Any) -> bool:
+    if isinstance(ours, np.ndarray) and isinstance(theirs, np.ndarray):
+        return np.array_equal(ours, theirs, equal_nan=True)
+    return (ours is None) == (theirs is None) and bool(ours == theirs)

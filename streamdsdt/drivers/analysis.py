@@ -24,7 +24,7 @@ from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.events.emitters import Emitter
 from streamdsdt.frames import Block
 from streamdsdt.outputs import Outputs
-from streamdsdt.outputs.assembly import _check_target
+from streamdsdt.outputs.assembly import check_target
 from streamdsdt.plugins import Source
 from streamdsdt.references import References
 from streamdsdt.results import Component, Event, Result
@@ -78,7 +78,7 @@ class Run:
         """Write the report, as one HTML file that works offline."""
         if self._report is None:
             raise SettingsError("this run has gathered no report; analyze without report=False")
-        target = _check_target(self._config, os.fspath(path))
+        target = check_target(self._config, os.fspath(path))
         with replacing(target) as file:
             file.write(self._report.html(self._title).encode())
         return target

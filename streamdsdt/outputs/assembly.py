@@ -31,7 +31,8 @@ _log = logging.getLogger(__name__)
 _REPLAY_WAIT_SECONDS = 2.0
 
 
-def _check_target(config: Config, target: str) -> Path:
+def check_target(config: Config, target: str) -> Path:
+    """The path of an output, if it can be written and is none of the inputs."""
     path = Path(target)
     for source in config.source:
         if path.exists() and any(map(path.samefile, files_of(Path(source.address)))):
@@ -107,7 +108,7 @@ class Outputs(Observer):
         for settings in self._config.sink:
             self._open_sink(settings)
         if output.events:
-            self._open_event_file(_check_target(self._config, output.events))
+            self._open_event_file(check_target(self._config, output.events))
         if self._route.open():
             observers += self._route.observers
             self._listeners.append(self._route.hear)
@@ -122,7 +123,7 @@ class Outputs(Observer):
             check_uplot()
             report = Report(self._config, self.emitters)
             observers.append(report)
-            self._closers.callback(report.write, _check_target(self._config, output.report))
+            self._closers.callback(report.write, check_target(self._config, output.report))
         if output.http:
             from streamdsdt.web.feed import Feed
 
@@ -185,7 +186,7 @@ class Outputs(Observer):
 
     def _open_sink(self, settings: SinkSettings) -> None:
         if settings.type == "file" and settings.address != "-":
-            _check_target(self._config, settings.address)
+            check_target(self._config, settings.address)
         sink = plugins.open_sink(settings, self._config, self._live)
         address = getattr(sink, "address", settings.address)
         self.addresses.append(address)
