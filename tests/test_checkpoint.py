@@ -7,9 +7,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamdsdt import Detector, StateError, load_detector, save_detector
-from support import ROOT, decibels, noise, peaks
+from support import ROOT, decibels, noise, peaks, share
 
 VERSION_1 = ROOT / "tests" / "fixtures" / "version-1.checkpoint"
+VERSION_2 = ROOT / "tests" / "fixtures" / "version-2.checkpoint"
+RISE = np.geomspace(1, 100, 128)
+
+
+def with_open_tracks(frames, seed=0):
+    """Noise that rises by 20 dB, a tone at bin 40, and from frame 150 a faint channel at 80-99."""
+    power = noise(frames, 128, seed=seed, tones=[40])
+    power[150:, 80:100] *= 1.6
+    return power * RISE
 
 
 @pytest.mark.parametrize("stop", [0, 1, 7, 100, 901])
@@ -24,6 +33,51 @@ def test_a_restored_detector_goes_on_exactly(tmp_path, stop, rounded):
     assert repr(restored) == repr(detector)
     assert restored.process_many(frames[stop:]) == detector.process_many(frames[stop:])
     assert [path.name for path in tmp_path.iterdir()] == ["saved"]
+
+
+@pytest.mark.parametrize("stop", [153, 256, 301, 333, 405, 502])
+@pytest.mark.parametrize(
+    "settings", [{}, {"integrate": False}, {"reference": noise(50, 128) * RISE}]
+)
+def test_open_tracks_go_on_exactly(tmp_path, stop, settings):
+    frames = with_open_tracks(700)
+    frames[np.arange(700) % 40 < 15, 10:18] *= 100
+    frames[300:304] *= 30
+    frames[400:410] = frames[400]
+    frames[500:, 80:100] /= 1.6
+    detector = Detector(seed=0, **settings)
+    detector.process_many(frames[:stop])
+    save_detector(detector, tmp_path / "saved")
+    restored = load_detector(tmp_path / "saved")
+    assert restored.has_settings_of(detector)
+    assert restored.process_many(frames[stop:]) == detector.process_many(frames[stop:])
+
+
+def test_version_2_opens_whole():
+    """It was saved after `with_open_tracks(400)`, whose channel no single frame shows."""
+    detector = load_detector(VERSION_2)
+    assert (detector.false_alarm, detector.seed, detector.ignore) == (0.002, 7, ((0, 3),))
+    frames = with_open_tracks(450, seed=1)[150:]
+    assert detector.profile(frames[0]).baseline[4:] == pytest.approx(decibels(RISE)[4:], abs=1)
+    first, *later = detector.process_many(frames)
+    assert (first.frame, first.ready) == (400, True)
+    tone, channel = first.components
+    assert (tone.bin, tone.frames) == (40, 1)
+    assert (channel.low_bin, channel.high_bin) == pytest.approx((80, 99), abs=3)
+    assert channel.frames > 1
+    assert share(each.order == 2 for each in later) > 0.95
+
+
+def test_version_1_keeps_its_floor_and_rate_and_goes_on_to_integrate(tmp_path):
+    frames = noise(4000, 128, 4, seed=9, tones=[40]) * RISE
+    frames[3500:, 80:100] *= 1.3
+    detector = load_detector(VERSION_1)
+    assert detector.profile(frames[0]).baseline[4:] == pytest.approx(decibels(RISE)[4:], abs=1)
+    save_detector(detector, tmp_path / "saved")
+    estimates = detector.process_many(frames)
+    assert share(peaks(each) == [40] for each in estimates[:3500]) > 0.995
+    assert share(each.order == 2 for each in estimates[3600:]) > 0.95
+    assert load_detector(tmp_path / "saved").process_many(frames) == estimates
 
 
 def test_version_1_opens_whole():
