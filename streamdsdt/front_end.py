@@ -144,8 +144,10 @@ class FrontEnd:
             spectra = transform(
                 np.multiply(chunk, self._taper, out=work[: len(chunk)]), overwrite_x=True
             )
-            power = np.abs(spectra, out=frames[start : start + rows] if self.average == 1 else None)
-            power *= power
+            parts = spectra.view(np.float32)
+            parts *= parts
+            out = frames[start : start + rows] if self.average == 1 else None
+            power = np.add(spectra.real, spectra.imag, out=out)
             if self.average == 1:
                 continue
             while len(power):

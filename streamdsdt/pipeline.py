@@ -3,16 +3,17 @@
 import logging
 import os
 from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamdsdt.config import Config, OutputSettings
 from streamdsdt.core.detector import NegativeValuesError
+from streamdsdt.core.findings import Findings, LazyResults, Place
 from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.frames import Block
-from streamdsdt.results import Estimate, Event, Result
+from streamdsdt.results import Event, Result
 from streamdsdt.sensors import Keeper, Sensor, Sensors, Tuning
 from streamdsdt.support.complaints import Complaints
 
@@ -102,16 +103,16 @@ class Pipeline:
 
     def process(self, block: Block | ArrayLike) -> list[Result]:
         """The results of a block, or of bare frames. Raises InputError for any that are no use."""
-        block = as_block(block)
-        sensor = self.sensors.admit(block.sensor)
-        sensor.counts.received += len(block)
-        sensor.counts.lost_upstream += block.lost
         results: list[Result] = []
-        try:
-            self.estimate(sensor, block, results)
-        finally:
-            sensor.counts.rejected += len(block) - len(results)
+        self._receive(as_block(block), results)
         return results
+
+    def feed(self, block: Block | ArrayLike) -> None:
+        """As `process`, for its events alone: a result is made only if an observer reads it.
+
+        Observers get a read-only sequence in place of a list.
+        """
+        self._receive(as_block(block), None)
 
     async def stream(self, frames: AsyncIterable[Any]) -> AsyncIterator[Result]:
         """Results for an async stream of blocks, or of bare arrays, in the caller's own loop."""
@@ -127,8 +128,7 @@ class Pipeline:
 
         If a frame cannot be used, the results of those before it are appended all the same.
         """
-        while (taken := self._estimate_part(sensor, block, results)) < len(block):
-            block = block.part(taken, len(block))
+        self._estimate(sensor, block, results)
 
     def wait(self, now: float) -> None:
         """Let the observers see that time passes, at a monotonic time."""
@@ -147,34 +147,48 @@ class Pipeline:
         for observer in self.observers:
             observer.close()
 
-    def _estimate_part(self, sensor: Sensor, block: Block, results: list[Result]) -> int:
+    def _receive(self, block: Block, results: list[Result] | None) -> None:
+        sensor = self.sensors.admit(block.sensor)
+        counts, before = sensor.counts, sensor.counts.estimated
+        counts.received += len(block)
+        counts.lost_upstream += block.lost
+        try:
+            self._estimate(sensor, block, results)
+        finally:
+            counts.rejected += len(block) - (counts.estimated - before)
+
+    def _estimate(self, sensor: Sensor, block: Block, results: list[Result] | None) -> None:
+        while (taken := self._estimate_part(sensor, block, results)) < len(block):
+            block = block.part(taken, len(block))
+
+    def _estimate_part(self, sensor: Sensor, block: Block, results: list[Result] | None) -> int:
         """Process a block up to the first gap that an observer finds; return that many frames."""
+        findings, count = Findings(), len(block)
         try:
             tuning = self.sensors.tuning(sensor, block)
             if self.sensors.retired:
                 self._announce_retired()
-            for observer in self.observers if len(block) else ():
+            for observer in self.observers if count else ():
                 if isinstance(observer, Observer):
-                    count = observer.prepare(sensor, tuning, block)
-                    block = block if count == len(block) else block.part(0, count)
-            estimates = tuning.detector.process_many(block.values)
+                    whole, count = count, observer.prepare(sensor, tuning, block)
+                    block = block if count == whole else block.part(0, count)
+            tuning.detector.process_into(findings, block.values)
         except MemoryError:
             self.sensors.discard(sensor, block)
             self._announce_retired()
             raise InputError(
                 f"there is not enough memory for a model of {block.values.shape[1]} bins"
             ) from None
-        except NegativeValuesError as error:
-            good = block.part(0, len(error.estimates))
-            results += self._deliver(sensor, tuning, good, error.estimates)
+        except NegativeValuesError:
+            self._deliver(sensor, tuning, block.part(0, len(findings)), findings, results)
             raise
         if tuning.detector.take_repeats() >= _FROZEN_REPEATS:
             self._frozen.warn(
                 f"{sensor.name!r} sends the same frame again and again; is it frozen? "
                 "Repeats get the same result, and teach nothing"
             )
-        results += self._deliver(sensor, tuning, block, estimates)
-        return len(block)
+        self._deliver(sensor, tuning, block, findings, results)
+        return count
 
     def _announce_retired(self) -> None:
         while self.sensors.retired:
@@ -183,46 +197,27 @@ class Pipeline:
                 observer.retire(tuning)
 
     def _deliver(
-        self, sensor: Sensor, tuning: Tuning, block: Block, estimates: list[Estimate]
-    ) -> list[Result]:
-        if not estimates:
-            return []
-        counts, name = sensor.counts, sensor.name
-        frame, seq = sensor.next_frame, sensor.next_seq
-        times = [None] * len(estimates) if block.times is None else block.times
-        results = [
-            Result(
-                frame + n,
-                estimate.order,
-                estimate.ready,
-                estimate.components,
-                estimate.floor,
-                estimate.step,
-                estimate.ceiling,
-                estimate.dither,
-                estimate.stop,
-                estimate.left_out,
-                name,
-                None if time is None else float(time),
-                seq + n,
-                noise_db=estimate.noise_db,
-            )
-            for n, (estimate, time) in enumerate(zip(estimates, times, strict=True))
-        ]
-        if block.axis is not None:
-            hz: Any = block.axis.hz.data
-            for estimate in estimates:
-                for each in estimate.components:
-                    each.hz, each.low_hz, each.high_hz = (
-                        hz[each.bin],
-                        hz[each.low_bin],
-                        hz[each.high_bin],
-                    )
-        sensor.next_frame += len(results)
-        sensor.next_seq += len(results)
-        sensor.latest = results[-1]
-        counts.estimated += len(results)
-        counts.cells_left_out += sum([estimate.left_out for estimate in estimates])
+        self,
+        sensor: Sensor,
+        tuning: Tuning,
+        block: Block,
+        findings: Findings,
+        results: list[Result] | None,
+    ) -> None:
+        if not (count := len(findings)):
+            return
+        hz = None if block.axis is None else block.axis.hz.data
+        place = Place(sensor.name, sensor.next_frame, sensor.next_seq, block.times, hz)
+        if results is None:
+            made = cast(list[Result], LazyResults(findings, place))  # observers only read it
+        else:
+            made = findings.results(place)
+        sensor.next_frame += count
+        sensor.next_seq += count
+        sensor.latest = made[-1]
+        sensor.counts.estimated += count
+        sensor.counts.cells_left_out += findings.cells_left_out()
         for observer in self.observers:
-            observer.observe(tuning, block, results)
-        return results
+            observer.observe(tuning, block, made)
+        if results is not None:
+            results += made

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamdsdt import Axis, Block, Config, Detector, InputError, Pipeline, SettingsError
+from streamdsdt.pipeline import Observer
 from support import noise, peaks
 
 AXIS = Axis.regular(88e6, 1e5, 200)
@@ -84,3 +85,41 @@ def test_an_ignored_range_outside_the_input_is_pointed_out(caplog, ignore, axis,
         pipeline.process(Block(np.ones(64), sensor, axis=axis))
     warnings = [each for each in caplog.messages if f"--ignore {ignore}" in each]
     assert [warned in each for each in warnings] == ([True] if warned else [])
+
+
+class Reader(Observer):
+    def __init__(self):
+        self.by_index, self.by_loop = [], []
+
+    def observe(self, tuning, block, results):
+        self.by_index += [results[n] for n in range(-len(results), 0)]
+        self.by_loop += [*results[:1], *list(results)[1:]]
+
+
+def test_feeding_gives_observers_the_results_and_events_of_processing():
+    frames = np.random.default_rng(0).exponential(size=(300, 256))
+    frames[40:90, 30] += 200
+    frames[60:250, 100] += 200
+    frames[5, 7] = np.nan
+    block = Block(frames, "roof", np.arange(300) / 100, axis=1e6 + np.arange(256))
+    reader, config, fed, processed = Reader(), {"detector": {"seed": 0}}, [], []
+    with Pipeline(config, on_event=processed.append) as eager:
+        results = eager.process(block)
+    with Pipeline(config, [reader], on_event=fed.append) as lazy:
+        lazy.feed(block.part(0, 70))
+        lazy.feed(block.part(70, 300))
+    assert reader.by_index == reader.by_loop == results
+    assert {30, 100} <= {event.bin for event in fed}
+    assert fed == processed
+    assert lazy.sensors.total() == eager.sensors.total()
+    assert lazy.sensors.total().cells_left_out == 1
+
+
+def test_feeding_accounts_for_the_frames_before_a_bad_one():
+    frames = np.random.default_rng(0).exponential(size=(10, 64))
+    frames[6] *= -1
+    pipeline = Pipeline()
+    with pytest.raises(InputError, match="negative"):
+        pipeline.feed(frames)
+    counts = pipeline.sensors.total()
+    assert (counts.received, counts.estimated, counts.rejected) == (10, 6, 4)

@@ -12,6 +12,7 @@ from river import base
 
 from streamdsdt.core import frame_pass, memory
 from streamdsdt.core.arguments import Ranges, as_array, check_setting
+from streamdsdt.core.findings import Findings
 from streamdsdt.core.frame_pass import run_frames
 from streamdsdt.core.handover import hand_over
 from streamdsdt.core.jit import announce_compilation
@@ -127,11 +128,15 @@ class Detector(base.Transformer):
 
     def process(self, frame: ArrayLike) -> Estimate:
         """Estimate from what was learned so far, then learn from the frame."""
-        return self._run(frame, 1)[0]
+        return self._run(frame, 1, Findings()).estimates()[0]
 
     def process_many(self, block: ArrayLike) -> list[Estimate]:
         """Process the rows of a block in order, releasing the GIL while frames are worked on."""
-        return self._run(block, 2)
+        return self._run(block, 2, Findings()).estimates()
+
+    def process_into(self, findings: Findings, block: ArrayLike) -> None:
+        """As `process_many`, but add the answers to `findings`, and make no objects of them."""
+        self._run(block, 2, findings)
 
     def predict_one(self, x: ArrayLike | Mapping[Any, float]) -> int:
         """The order that `process` would give, without learning."""
@@ -139,7 +144,7 @@ class Detector(base.Transformer):
 
     def learn_one(self, x: ArrayLike | Mapping[Any, float]) -> None:
         """Learn from a frame."""
-        self._run(x, 1)
+        self._run(x, 1, Findings())
 
     def transform_one(self, x: ArrayLike | Mapping[Any, float]) -> dict[Any, Any]:
         """The order as a feature, for the next step of a river pipeline."""
@@ -297,24 +302,23 @@ class Detector(base.Transformer):
     def _unit_db(self, unit: float) -> float:
         return 0.0 if self.scale == "statistic" else _DB_PER_DECADE[self.scale] * math.log10(unit)
 
-    def _run(self, given: Any, dimensions: int) -> list[Estimate]:
+    def _run(self, given: Any, dimensions: int, findings: Findings) -> Findings:
         frames, units = self._prepare(given, dimensions)
-        estimates: list[Estimate] = []
-        count, bins = frames.shape
+        (count, bins), first = frames.shape, 0
         if not count:
-            return estimates
+            return findings
         model = self._model_for(bins)
         output = self._output or self._make_output(model)
-        while (done := len(estimates)) < count:
-            batch = frames[done:] if done else frames
+        while first < count:
+            batch = frames[first:] if first else frames
             if units is not None or model.rescaled:
                 batch, model.rescaled = batch[:1], units is not None
-                model.set(offset_db=0.0 if units is None else self._unit_db(units[done]))
+                model.set(offset_db=0.0 if units is None else self._unit_db(units[first]))
             if not model.started:
                 announce_compilation(run_frames)
                 batch = batch[:1]
                 if self.scale in _DB_PER_DECADE and has_negative(batch[0, model.span]):
-                    raise self._negative(estimates)
+                    raise self._negative(findings)
                 model.start(batch[0], self.reference)
                 self._model = model
             done, written, notes, need = run_frames(
@@ -327,7 +331,8 @@ class Detector(base.Transformer):
                 output.components,
                 output.notes,
             )
-            output.read_into(estimates, done, written)
+            output.read_into(findings, done, written)
+            first += done
             if notes:
                 self._keep_notes(model, output, notes)
             if need == frame_pass.REFRESH:
@@ -336,8 +341,8 @@ class Detector(base.Transformer):
                 model.make_room()
                 output = self._make_output(model)
             elif need == frame_pass.NEGATIVE:
-                raise self._negative(estimates)
-        return estimates
+                raise self._negative(findings)
+        return findings
 
     def _make_output(self, model: Model) -> Output:
         self._output = Output(model)
@@ -347,11 +352,11 @@ class Detector(base.Transformer):
         if self._notes is not None:
             self._notes += output.read_notes(count, model.span.start)
 
-    def _negative(self, estimates: list[Estimate]) -> NegativeValuesError:
+    def _negative(self, findings: Findings) -> NegativeValuesError:
         return NegativeValuesError(
             f"a frame has negative values, which the scale {self.scale!r} cannot have; "
             "use the scale 'db' for decibels, or 'statistic' for signed values",
-            estimates,
+            findings.estimates(),
         )
 
 

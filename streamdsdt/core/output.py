@@ -1,4 +1,4 @@
-"""The buffers that the compiled pass writes its answers to, and their way into Python objects."""
+"""The buffers that the compiled pass writes its answers to."""
 
 import struct
 from itertools import starmap
@@ -7,16 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdsdt.core import memory
+from streamdsdt.core.findings import COMPONENT, VERDICT, Findings
 from streamdsdt.core.frame_pass import NOTES_A_TRACK
 from streamdsdt.core.model import Model
-from streamdsdt.results import Component, Estimate, Stop
 
-# struct reads these records several times faster than NumPy does.
-_COMPONENT = struct.Struct("qqqdq")
-_VERDICT = struct.Struct("qq?7xddddqqd")
 _NOTE = struct.Struct("8q6d")
 END, BROADBAND = memory.END, memory.BROADBAND
-_STOPS: tuple[Stop, Stop] = ("floor", "cluster")
 _SPARE = 512  # components or notes that a block can gather
 _MOST_HILLS = 4096
 
@@ -53,33 +49,10 @@ class Output:
         self._component_bytes = self.components.view(np.uint8).data
         self._note_bytes = self.notes.view(np.uint8).data
 
-    def read_into(self, estimates: list[Estimate], frames: int, components: int) -> None:
+    def read_into(self, findings: Findings, frames: int, components: int) -> None:
         """Append what one call of the compiled pass wrote."""
-        rows = _COMPONENT.iter_unpack(self._component_bytes[: _COMPONENT.size * components])
-        found = [
-            Component(at, low, high, snr, None, None, None, span)
-            for at, low, high, snr, span in rows
-        ]
-        verdicts = _VERDICT.iter_unpack(self._verdict_bytes[: _VERDICT.size * frames])
-        end = 0
-        for frame, order, ready, floor, step, ceiling, dither, stop, left_out, noise in verdicts:
-            end += order
-            own, why = found[end - order : end], _STOPS[stop]
-            estimates.append(
-                Estimate(
-                    frame,
-                    order,
-                    ready,
-                    own,
-                    floor,
-                    step,
-                    ceiling,
-                    dither,
-                    why,
-                    left_out,
-                    noise_db=noise if noise == noise else None,
-                )
-            )
+        findings.verdicts += self._verdict_bytes[: VERDICT.size * frames]
+        findings.components += self._component_bytes[: COMPONENT.size * components]
 
     def read_notes(self, count: int, first_bin: int) -> list[Note]:
         """The notes that were written, with their places in the whole frame."""

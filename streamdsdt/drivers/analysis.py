@@ -19,7 +19,7 @@ from streamdsdt.drivers.inputs import (
     only_blocks,
     opened,
 )
-from streamdsdt.drivers.replay import replay
+from streamdsdt.drivers.replay import blocks_for
 from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.events.emitters import Emitter
 from streamdsdt.frames import Block
@@ -177,9 +177,12 @@ def analyze(
                 source = _with_reference(source, reference, outputs.pipeline.sensors, for_reference)
             outputs.start()
             # A program's own blocks are not read ahead: it may reuse their memory.
-            for found in replay(source, outputs, spare_core=not is_blocks):
-                run.frames += len(found)
-                run.results += found if results else ()
+            for block in blocks_for(outputs, source, spare_core=not is_blocks):
+                run.frames += len(block)
+                if results:
+                    run.results += outputs.pipeline.process(block)
+                else:
+                    outputs.pipeline.feed(block)
         finally:
             outputs.finish()
     if not run.frames:

@@ -94,7 +94,7 @@ def _first_warnings() -> Iterator[list[str]]:
 
 def run_job(job: Job, out: Path, config: Config, zone: Zone) -> Outcome:
     """Replay one recording into the output folder. This is what a worker runs."""
-    from streamdsdt.drivers.replay import replay
+    from streamdsdt.drivers.replay import blocks_for
     from streamdsdt.outputs import Outputs
 
     start, outcome, total = time.perf_counter(), Outcome(job.name), 0
@@ -122,7 +122,8 @@ def run_job(job: Job, out: Path, config: Config, zone: Zone) -> Outcome:
         with borrowing(zone), _first_warnings() as warnings, replacing(target) as file:
             outputs = Outputs(own, live=False)
             try:
-                for results in replay(plugins.open_source(source, own), outputs):
+                for block in blocks_for(outputs, plugins.open_source(source, own)):
+                    results = outputs.pipeline.process(block)
                     file.write(msgspec.json.Encoder().encode_lines(results))
                     orders = [result.order for result in results]
                     outcome.frames, total = outcome.frames + len(orders), total + sum(orders)

@@ -19,8 +19,8 @@ def _overlapped(blocks: Iterator[Block | Rejection]) -> Iterator[Block | Rejecti
             yield from read_ahead(blocks)
 
 
-def replay(source: Source, outputs: Outputs, spare_core: bool = False) -> Iterator[list[Result]]:
-    """The results of each block, after the outputs have had them."""
+def blocks_for(outputs: Outputs, source: Source, spare_core: bool = False) -> Iterator[Block]:
+    """The blocks of a recording, once the outputs are ready for them."""
     if not isinstance(source, Iterable):
         raise SettingsError("this source is live; use `streamdsdt serve` for it")
     for block in _overlapped(iter(source)) if spare_core else source:
@@ -28,4 +28,14 @@ def replay(source: Source, outputs: Outputs, spare_core: bool = False) -> Iterat
             raise InputError(block.reason)
         while outputs.awaits_subscriber():
             time.sleep(0.02)
-        yield outputs.pipeline.process(block)
+        yield block
+
+
+def replay(source: Source, outputs: Outputs, spare_core: bool = False) -> Iterator[list[Result]]:
+    """The results of each block, after the outputs have had them. A quiet replay gives none."""
+    pipeline = outputs.pipeline
+    for block in blocks_for(outputs, source, spare_core):
+        if pipeline.config.output.quiet:
+            pipeline.feed(block)
+        else:
+            yield pipeline.process(block)
