@@ -79,7 +79,7 @@ def seconds_on_dask(folder, workers):
 
 def batch_table(folder):
     (folder / "in").mkdir()
-    write_sweeps(folder / "in" / "0.csv", 4000)
+    write_sweeps(folder / "in" / "0.csv", 2000)
     for n in range(1, 8):
         os.link(folder / "in" / "0.csv", folder / "in" / f"{n}.csv")
     times = {

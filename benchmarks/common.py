@@ -1,11 +1,14 @@
 """What the benchmarks share."""
 
+import os
 import platform
+import resource
 import socket
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,14 +25,26 @@ def frames_with_signals(count: int, bins: int, signals: int = 5) -> NDArray[np.f
     return frames
 
 
-def best_times(tasks: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
-    """The least time of each task. They take turns, so a busy moment hits all alike."""
-    best = dict.fromkeys(tasks, float("inf"))
+def cpu_seconds() -> float:
+    """The CPU time of all threads, and of the child processes that have ended."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+class Times(NamedTuple):
+    cpu: float
+    wall: float
+
+
+def best_times(tasks: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, Times]:
+    """The least seconds of each task. They take turns, so a busy moment hits all alike."""
+    best = dict.fromkeys(tasks, Times(float("inf"), float("inf")))
     for _ in range(rounds):
         for name, task in tasks.items():
-            start = time.perf_counter()
+            cpu, wall = cpu_seconds(), time.perf_counter()
             task()
-            best[name] = min(best[name], time.perf_counter() - start)
+            cpu, wall = cpu_seconds() - cpu, time.perf_counter() - wall
+            best[name] = Times(min(best[name].cpu, cpu), min(best[name].wall, wall))
     return best
 
 
@@ -54,4 +69,5 @@ def print_machine() -> None:
     lines = info.read_text().splitlines() if info.exists() else []
     models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     cpu = f"{len(models)} x {models[0]}" if models else platform.processor()
-    print(f"{cpu}, Python {platform.python_version()}, NumPy {np.__version__}\n")
+    print(f"{cpu}, Python {platform.python_version()}, NumPy {np.__version__}")
+    print(f"Load average at the start: {os.getloadavg()[0]:.1f}\n")

@@ -7,6 +7,7 @@ import time
 from contextlib import contextmanager, nullcontext
 
 import numpy as np
+import psutil
 import zmq
 
 from common import COMMAND, frames_with_signals, free_port, print_table
@@ -31,7 +32,7 @@ def running(bare, *flags):
     command = [COMMAND, "serve", "--pull", inlet, "--publish", outlet, "--bins", str(BINS), *flags]
     if bare:
         command = [sys.executable, "-c", BARE_LOOP, inlet, outlet]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     context = zmq.Context()
     feed, results = context.socket(zmq.PUSH), context.socket(zmq.SUB)
     try:
@@ -53,7 +54,7 @@ def running(bare, *flags):
         context.destroy(0)
 
 
-def throughput(feed, results, messages, count=60_000):
+def throughput(feed, results, messages, count=30_000):
     """Messages a second, with one frame in each. A lost result ends the run with a timeout."""
     start, heard = time.perf_counter(), 0
     for n in range(count):
@@ -67,7 +68,14 @@ def throughput(feed, results, messages, count=60_000):
     return count / (time.perf_counter() - start)
 
 
-def latency(feed, results, messages, rate, seconds=4):
+def rate_and_cost(feed, results, messages, process, count=30_000):
+    """Messages a second, and the server's microseconds of CPU for each."""
+    before = sum(process.cpu_times())
+    rate = throughput(feed, results, messages, count)
+    return rate, 1e6 * (sum(process.cpu_times()) - before) / count
+
+
+def latency(feed, results, messages, rate, seconds=2):
     """The median and 99th percentile, in microseconds, at an even rate."""
     count, sent, heard = int(rate * seconds), [], []
     start = time.perf_counter()
@@ -102,10 +110,10 @@ def open_page(port):
 
 def tables():
     with running(False) as served, running(True) as bare:
-        rounds = [[throughput(*each[:3]) for each in (bare, served)] for _ in range(5)]
-        rates = np.median(rounds, axis=0)
+        rounds = [[rate_and_cost(*each) for each in (bare, served)] for _ in range(5)]
+        rates, costs = np.median(rounds, axis=0).T
         rounds = [[latency(*each[:3], rates[1] / 2) for each in (bare, served)] for _ in range(5)]
-        delays = np.median(rounds, axis=0)
+        delays = np.column_stack([costs, np.median(rounds, axis=0)])
     rows = [
         [name, f"{rate:,.0f}", *(f"{each:.0f}" for each in delay)]
         for name, rate, delay in zip(("bare loop", "serve"), rates, delays, strict=True)
@@ -113,7 +121,7 @@ def tables():
     rows.append(
         ["ratio", f"{rates[1] / rates[0]:.2f}", *(f"{each:.1f}" for each in delays[1] / delays[0])]
     )
-    print_table(["", "messages a second", "p50, µs", "p99, µs"], rows)
+    print_table(["", "messages a second", "CPU a message, µs", "p50, µs", "p99, µs"], rows)
 
 
 def page_table():
@@ -122,7 +130,7 @@ def page_table():
         return
     port, rounds = free_port(), []
     with running(False, "--http", f"127.0.0.1:{port}") as (feed, results, messages, _):
-        for _ in range(7):
+        for _ in range(3):
             rounds.append([])
             for page in (nullcontext(), open_page(port)):
                 with page:

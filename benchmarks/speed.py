@@ -1,12 +1,17 @@
 """Speed, beside the classic detectors and the limits set by the parts it is built from.
 
-python benchmarks/speed.py [detector] [replay] [serve] [page]
+python benchmarks/speed.py [detector] [growth] [iq] [replay] [serve] [page] [compile]
+
+`--against COMMAND` names the `streamdsdt` of another installation, to compare compile times.
 """
 
+import argparse
 import os
 import subprocess
 import sys
 import tempfile
+import time
+import tracemalloc
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +22,14 @@ from scipy import ndimage, signal
 
 import serving
 from common import COMMAND, best_times, frames_with_signals, print_machine, print_table
-from streamdsdt import Detector
+from modulated_scenes import make_scene
+from streamdsdt import Config, Detector
+from streamdsdt.cli import replay
+
+SIZES = (1024, 4096, 40960, 409600)
+CYCLE = 256  # frames in which every kind of refresh comes once
+SETTLING = 1024  # frames
+PARTS = ("detector", "growth", "iq", "replay", "serve", "page", "compile")
 
 
 @numba.njit(fastmath=True)
@@ -36,28 +48,32 @@ def each(function, frames):
         function(frame)
 
 
-def settled(frames, scale="power"):
-    detector = Detector(scale, seed=0)
-    for _ in range(-(-256 // len(frames))):
+def ca_cfar(frame):
+    return np.flatnonzero(frame > 13 * ndimage.uniform_filter1d(frame, 129))
+
+
+def cycles_of_frames(bins, signals=5):
+    """Whole refresh cycles, so that each round pays for its share of them."""
+    return frames_with_signals(max(2**23 // bins // CYCLE, 1) * CYCLE, bins, signals)
+
+
+def settled(frames, scale="power", integrate=None):
+    detector = Detector(scale, seed=0, integrate=integrate)
+    for _ in range(-(-SETTLING // len(frames))):
         detector.process_many(frames)
     return detector
 
 
 def time_detectors(bins):
-    # A whole number of refresh cycles, so that each round pays for its share of them.
-    frames = frames_with_signals(max(2**23 // bins, 128), bins)
-    decibels, rows = 10 * np.log10(frames), list(frames)
-    few = rows[: max(len(rows) // 32, 2)]
-    detector, in_db = settled(frames), settled(decibels, "db")
-    ones, mean = np.ones((2, bins), np.float32)
+    frames = cycles_of_frames(bins)
+    rows, few = list(frames), frames[: len(frames) // 64]
+    detector, (ones, mean) = settled(frames), np.ones((2, bins), np.float32)
     quick = {
         "fused pass": partial(each, lambda x: fused_pass(x, ones, mean), rows),
         "process": partial(each, detector.process, rows),
+        "process, integrate=False": partial(each, settled(frames, integrate=False).process, rows),
         "process_many": partial(detector.process_many, frames),
-        "process_many, dB": partial(in_db.process_many, decibels),
-        "CA-CFAR": partial(
-            each, lambda x: np.flatnonzero(x > 13 * ndimage.uniform_filter1d(x, 129)), rows
-        ),
+        "CA-CFAR": partial(each, ca_cfar, rows),
     }
     slow = {
         "find_peaks": partial(each, lambda x: signal.find_peaks(x, 19 * np.median(x)), few),
@@ -65,45 +81,123 @@ def time_detectors(bins):
             each, lambda x: np.flatnonzero(x > 10 * ndimage.rank_filter(x, 48, 65)), few
         ),
     }
-    times = best_times(quick | slow)
-    return {name: 1e6 * time / len(rows if name in quick else few) for name, time in times.items()}
+    times = best_times(quick | slow, 3 if bins == SIZES[-1] else 7)
+    return {name: 1e6 * t.cpu / len(rows if name in quick else few) for name, t in times.items()}
+
+
+def call_times(detector, frames):
+    """The median and 99th percentile of `process`, in microseconds."""
+    marks = [time.perf_counter()]
+    for frame in frames:
+        detector.process(frame)
+        marks.append(time.perf_counter())
+    return 1e6 * np.percentile(np.diff(marks), [50, 99])
 
 
 def detector_tables():
-    times = {bins: time_detectors(bins) for bins in (1024, 4096, 65536, 2**20)}
-    print("Microseconds a frame:\n")
+    times = {bins: time_detectors(bins) for bins in SIZES}
     print_table(
-        ["M", *times[4096]],
-        ([bins, *(f"{t:.1f}" for t in row.values())] for bins, row in times.items()),
+        ["µs a frame, at M", *map(str, SIZES)],
+        ([name, *(f"{t[name]:.1f}" for t in times.values())] for name in times[4096]),
     )
     ratios = {
         "CA-CFAR / process": lambda t, _: t["CA-CFAR"] / t["process"],
+        "the same, integrate=False": lambda t, _: t["CA-CFAR"] / t["process, integrate=False"],
         "OS-CFAR / process": lambda t, _: t["OS-CFAR"] / t["process"],
-        "CA-CFAR / process_many": lambda t, _: t["CA-CFAR"] / t["process_many"],
-        "dB / power": lambda t, _: t["process_many, dB"] / t["process_many"],
-        "process_many / fused pass": lambda t, _: t["process_many"] / t["fused pass"],
         "process_many, ns a bin": lambda t, bins: 1e3 * t["process_many"] / bins,
     }
     rows = (
         [name, *(f"{ratio(t, bins):.2f}" for bins, t in times.items())]
         for name, ratio in ratios.items()
     )
-    print_table(["M", *map(str, times)], rows)
-    counts = (0, 5, 50, 500)
-    crowded = []
-    for bins in (4096, 65536):
-        blocks = {count: frames_with_signals(2**23 // bins, bins, count) for count in counts}
-        tasks = {
-            count: partial(settled(block).process_many, block) for count, block in blocks.items()
-        }
-        crowded.append(
-            [bins, *(f"{1e6 * t * bins / 2**23:.1f}" for t in best_times(tasks).values())]
-        )
-    print_table(["M, by components", *map(str, counts)], crowded)
+    print_table(["at M", *map(str, SIZES)], rows)
+
+    blocks = {f"{count} signals": cycles_of_frames(4096, count) for count in (0, 5, 50, 500)}
+    tasks = {name: partial(settled(block).process_many, block) for name, block in blocks.items()}
+    frames = blocks["5 signals"]
+    decibels = 10 * np.log10(frames)
+    tasks["5, in dB"] = partial(settled(decibels, "db").process_many, decibels)
+    crowded = [f"{1e6 * t.cpu / len(frames):.1f}" for t in best_times(tasks, 3).values()]
+    print_table(["process_many, M = 4096", *tasks], [["µs a frame", *crowded]])
+
+    detector = settled(frames)
+    median, p99 = np.median([call_times(detector, frames) for _ in range(7)], axis=0)
+    print_table(
+        ["process, M = 4096", "median, µs", "99th percentile, µs", "ratio"],
+        [["by the clock", f"{median:.0f}", f"{p99:.0f}", f"{p99 / median:.1f}"]],
+    )
 
 
-def run(*arguments):
-    subprocess.run(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+def growth_table():
+    def work(frames, count):
+        detector = Detector(seed=0)
+        for start in range(0, count, CYCLE):
+            detector.process_many(frames[start % len(frames) :][:CYCLE])
+        return detector
+
+    def bytes_of(task):
+        tracemalloc.start()
+        detector = task()
+        sizes = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        del detector
+        return sizes
+
+    cases = ((4096, 2048), (40960, 2048), (4096, 20480))
+    tasks = {case: partial(work, frames_with_signals(2048, case[0]), case[1]) for case in cases}
+    times = best_times(tasks, 3)
+    rows = (
+        [
+            *case,
+            f"{times[case].cpu:.2f}",
+            f"{times[case].cpu / times[cases[0]].cpu:.1f}",
+            *(f"{size / case[0]:.0f}" for size in bytes_of(task)),
+        ]
+        for case, task in tasks.items()
+    )
+    print_table(["M", "frames", "seconds", "ratio", "bytes a bin, held", "at the peak"], rows)
+
+
+def iq_table(folder):
+    """`replay --quiet --events` in this process, which leaves out the start-up."""
+    fft, repeats, scene = 1024, 100, make_scene("mixture", 0).receive()
+    scene *= 0.4 / np.abs(scene.view(np.float32)).max()
+    np.tile(scene, repeats).tofile(folder / "a.cf32")
+    np.tile((scene.view(np.float32) * 2**15).astype("<i2"), repeats).tofile(folder / "a.cs16")
+    events = folder / "events.jsonl"
+
+    def to_events(kind, average=1, **detector):
+        source = {"type": "file", "address": str(folder / f"a.{kind}"), "format": kind}
+        source |= {"rate": "10M", "center": "400M", "average": average}
+        output = {"quiet": True, "events": str(events)}
+        settings = {"source": [source], "detector": detector | {"seed": 0}, "output": output}
+        replay.run(Config.from_dict(settings))
+
+    tasks = {
+        "bare FFTs": lambda: [transform(scene.reshape(-1, fft)) for _ in range(repeats)],
+        "cf32, --no-integrate": partial(to_events, "cf32", integrate=False),
+        "cf32, --average 4": partial(to_events, "cf32", 4),
+        "cs16": partial(to_events, "cs16"),
+        "cf32": partial(to_events, "cf32"),
+    }
+    times, samples = best_times(tasks, 4), scene.size * repeats
+    rows = (
+        [
+            name,
+            *(f"{samples / seconds / 1e6:.0f}" for seconds in own),
+            *(f"{ratio:.1f}" for ratio in np.divide(own, times["bare FFTs"])),
+        ]
+        for name, own in times.items()
+    )
+    columns = ["MS/s of CPU", "MS/s by the clock", "CPU over FFTs", "clock over FFTs"]
+    print_table(["IQ to events", *columns], rows)
+    print(f"{len(events.read_bytes().splitlines())} events in {samples // fft} frames.\n")
+
+
+def run(*arguments, env=None):
+    subprocess.run(
+        arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True, env=env
+    )
 
 
 def first_line(path):
@@ -126,41 +220,27 @@ def write_sweeps(path, sweeps):
             )
 
 
-def transform(samples):
-    for start in range(0, len(samples), 16):
-        scipy.fft.fft(samples[start : start + 16])
+def transform(segments):
+    for start in range(0, len(segments), 64):
+        scipy.fft.fft(segments[start : start + 64])
 
 
-def replay_tables(folder):
-    sweeps, frames = 6000, 120_000
-    paths = {name: folder / name for name in ("big.csv", "small.csv", "big.cf32", "small.cf32")}
-    write_sweeps(paths["big.csv"], sweeps + 200)
-    write_sweeps(paths["small.csv"], 200)
-    samples = np.random.default_rng(0).standard_normal((1000, 8192), np.float32).view(np.complex64)
-    samples += sum(
-        np.exp(2j * np.pi * k * np.arange(4096) / 4096) for k in (100, 900, 1700, 2500, 3300)
-    )
-    samples.tofile(paths["small.cf32"])
-    with paths["big.cf32"].open("wb") as file:
-        for _ in range(frames // 1000 + 1):
-            samples.tofile(file)
+def replay_table(folder):
+    sweeps, big, small = 2000, folder / "big.csv", folder / "small.csv"
+    write_sweeps(big, sweeps + 200)
+    write_sweeps(small, 200)
     tasks = {
-        name: partial(run, COMMAND, "replay", path, *["--fft", "4096"] * name.endswith("32"))
-        for name, path in paths.items()
-    }
-    tasks["loadtxt"] = partial(
-        np.loadtxt, paths["big.csv"], delimiter=",", usecols=range(2, 519), max_rows=8 * sweeps
-    )
-    tasks["fft"] = lambda: [transform(samples) for _ in range(frames // 1000)]
-    tasks["first"] = partial(first_line, paths["small.csv"])
-    tasks["numba"] = partial(run, sys.executable, "-c", "import numba")
-    times = best_times(tasks, 3)
-    pairs = {
-        "rtl_power CSV against numpy.loadtxt": (
-            times["big.csv"] - times["small.csv"],
-            times["loadtxt"],
+        "big": partial(run, COMMAND, "replay", big),
+        "small": partial(run, COMMAND, "replay", small),
+        "loadtxt": partial(
+            np.loadtxt, big, delimiter=",", usecols=range(2, 519), max_rows=8 * sweeps
         ),
-        "cf32 against scipy.fft.fft alone": (times["big.cf32"] - times["small.cf32"], times["fft"]),
+        "first": partial(first_line, small),
+        "numba": partial(run, sys.executable, "-c", "import numba"),
+    }
+    times = {name: each.cpu for name, each in best_times(tasks, 3).items()}
+    pairs = {
+        "rtl_power CSV against numpy.loadtxt": (times["big"] - times["small"], times["loadtxt"]),
         "first result against import numba": (times["first"], times["numba"]),
     }
     rows = (
@@ -170,19 +250,44 @@ def replay_tables(folder):
     print_table(["replay", "seconds", "reference", "ratio"], rows)
 
 
+def compile_seconds(command, folder):
+    """What a first replay with events takes more than a second. `folder` gets the cache."""
+    np.save(folder / "a.npy", frames_with_signals(300, 1024))
+    arguments = command, "replay", folder / "a.npy", "--quiet", "--events", folder / "a.jsonl"
+    task = partial(run, *arguments, env=os.environ | {"NUMBA_CACHE_DIR": str(folder)})
+    times = best_times({"first": task, "second": task}, 1)
+    return times["first"].cpu - times["second"].cpu
+
+
+def compile_table(commands):
+    rows = []
+    for command in commands:
+        with tempfile.TemporaryDirectory() as folder:
+            rows.append([command, f"{compile_seconds(command, Path(folder)):.0f}"])
+    print_table(["compilation", "seconds"], rows)
+
+
 def main():
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    parts = sys.argv[1:] or ["detector", "replay", "serve", "page"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--against", metavar="COMMAND", action="append", default=[])
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"{', '.join(unknown)}: the parts are {', '.join(PARTS)}")
     print_machine()
-    if "detector" in parts:
-        detector_tables()
-    if "replay" in parts:
-        with tempfile.TemporaryDirectory() as folder:
-            replay_tables(Path(folder))
-    if "serve" in parts:
-        serving.tables()
-    if "page" in parts:
-        serving.page_table()
+    with tempfile.TemporaryDirectory() as folder:
+        tables = {
+            "detector": detector_tables,
+            "growth": growth_table,
+            "iq": partial(iq_table, Path(folder)),
+            "replay": partial(replay_table, Path(folder)),
+            "serve": serving.tables,
+            "page": serving.page_table,
+            "compile": partial(compile_table, [COMMAND, *arguments.against]),
+        }
+        for part in arguments.parts or PARTS:
+            tables[part]()
 
 
 if __name__ == "__main__":
