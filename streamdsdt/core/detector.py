@@ -21,7 +21,7 @@ from streamdsdt.core.migration import apply_version_1
 from streamdsdt.core.model import Model, Settings
 from streamdsdt.core.noise.decibels import has_negative, narrow
 from streamdsdt.core.noise.reference import halve_reference
-from streamdsdt.core.output import Note, Output
+from streamdsdt.core.output import Note, Output, output_for
 from streamdsdt.core.profile import Profile, draw_profile
 from streamdsdt.core.snapshot import Snapshot, apply_snapshot, take_snapshot
 from streamdsdt.errors import InputError, SettingsError
@@ -84,7 +84,6 @@ class Detector(base.Transformer):
         reference: ArrayLike | None = None,
     ) -> None:
         self._model: Model | None = None
-        self._output: Output | None = None
         self._notes: list[Note] | None = None
         self._event_rules = {"confirm": -1, "bridge": -1}
         self.scale = scale
@@ -195,7 +194,7 @@ class Detector(base.Transformer):
     def end_events(self) -> None:
         """End the open events, as at a gap in time. The signals' next frames start new ones."""
         if (model := self._model) and model.started:
-            output = self._output or self._make_output(model)
+            output = output_for(model)
             self._keep_notes(
                 model, output, frame_pass.end_events(model.state, model.tracks, output.notes)
             )
@@ -223,12 +222,9 @@ class Detector(base.Transformer):
             apply(detector._model, learned, snapshot.arrays)
         return detector
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_output": None}
-
     def _twin(self) -> "Detector":
         twin = copy.copy(self)
-        twin._model, twin._output, twin._notes = copy.deepcopy(self._model), self._output, None
+        twin._model, twin._notes = copy.deepcopy(self._model), None
         return twin
 
     def _change(self, model: Model, name: str, value: Any) -> None:
@@ -240,7 +236,7 @@ class Detector(base.Transformer):
             hand_over(model, successor)
             if successor.started:
                 successor.set_false_alarm(self.false_alarm)  # it is shared among other bins now
-            self._model, self._output = successor, None
+            self._model = successor
         else:
             raise SettingsError(
                 f"{name} cannot change once a detector has had frames; "
@@ -261,7 +257,6 @@ class Detector(base.Transformer):
                 f"the reference has frames of {len(self.reference[0])} bins, and the input {bins}; "
                 "record both with the same settings"
             )
-        self._output = None
         return self._new_model(bins, self.ignore)
 
     def _new_model(self, bins: int, ignore: Ranges | None) -> Model:
@@ -308,8 +303,8 @@ class Detector(base.Transformer):
         if not count:
             return findings
         model = self._model_for(bins)
-        output = self._output or self._make_output(model)
         while first < count:
+            output = output_for(model)
             batch = frames[first:] if first else frames
             if units is not None or model.rescaled:
                 batch, model.rescaled = batch[:1], units is not None
@@ -326,7 +321,7 @@ class Detector(base.Transformer):
                 model.state,
                 model.rows,
                 model.tracks,
-                output.hills,
+                output.hills(bins),
                 output.verdicts,
                 output.components,
                 output.notes,
@@ -339,14 +334,9 @@ class Detector(base.Transformer):
                 model.refresh(batch[done - 1])
             elif need == frame_pass.NO_ROOM:
                 model.make_room()
-                output = self._make_output(model)
             elif need == frame_pass.NEGATIVE:
                 raise self._negative(findings)
         return findings
-
-    def _make_output(self, model: Model) -> Output:
-        self._output = Output(model)
-        return self._output
 
     def _keep_notes(self, model: Model, output: Output, count: int) -> None:
         if self._notes is not None:

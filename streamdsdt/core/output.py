@@ -1,6 +1,7 @@
 """The buffers that the compiled pass writes its answers to."""
 
 import struct
+import threading
 from itertools import starmap
 from typing import NamedTuple
 
@@ -39,15 +40,19 @@ class Note(NamedTuple):
 class Output:
     """Room for a block of verdicts, and for at least one frame's components and notes."""
 
-    def __init__(self, model: Model) -> None:
-        bins, tracks = model.bins, model.tracks.size
+    def __init__(self, tracks: int) -> None:
+        self.tracks = tracks
         self.verdicts = np.zeros(memory.LONGEST_BLOCK, memory.VERDICT)
         self.components = np.zeros(tracks + _SPARE, memory.COMPONENT)
         self.notes = np.zeros(NOTES_A_TRACK * tracks + _SPARE // 8, memory.NOTE)
-        self.hills = np.zeros(min(bins // 2, _MOST_HILLS) + 2, memory.HILL)
+        self._hills = np.zeros(_MOST_HILLS + 2, memory.HILL)
         self._verdict_bytes = self.verdicts.view(np.uint8).data
         self._component_bytes = self.components.view(np.uint8).data
         self._note_bytes = self.notes.view(np.uint8).data
+
+    def hills(self, bins: int) -> memory.Records:
+        """Room for the hills of a frame of this size, and no more."""
+        return self._hills[: bins // 2 + 2]
 
     def read_into(self, findings: Findings, frames: int, components: int) -> None:
         """Append what one call of the compiled pass wrote."""
@@ -60,3 +65,14 @@ class Output:
         for name in ("low", "high", "centre", "occupied_low", "occupied_high") if first_bin else ():
             written[name] += first_bin
         return list(starmap(Note, _NOTE.iter_unpack(self._note_bytes[: _NOTE.size * count])))
+
+
+_own = threading.local()
+
+
+def output_for(model: Model) -> Output:
+    """This thread's buffers. Each call's answers are copied out, so its detectors can share."""
+    output: Output | None = getattr(_own, "output", None)
+    if output is None or output.tracks < model.tracks.size:
+        output = _own.output = Output(model.tracks.size)
+    return output

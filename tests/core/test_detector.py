@@ -5,6 +5,7 @@ import pickle
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -37,6 +38,16 @@ def test_a_block_equals_a_loop_and_predicting_learns_nothing(rule):
         estimates.append(looped.process(frame))
         assert order == estimates[-1].order
     assert estimates == Detector(rule=rule, seed=3).process_many(FRAMES)
+
+
+def test_detectors_that_take_turns_do_not_disturb_each_other():
+    crowded = noise(150, 4096, tones=range(10, 4090, 12))
+    ours, other, estimates = Detector(seed=0), Detector(seed=0), []
+    for frame, busy in zip(FRAMES, crowded, strict=True):
+        assert other.process(busy).order > 300
+        estimates.append(ours.process(frame))
+    with ThreadPoolExecutor(1) as elsewhere:
+        assert estimates == elsewhere.submit(Detector(seed=0).process_many, FRAMES).result()
 
 
 def test_learn_one_learns_as_process_does():
