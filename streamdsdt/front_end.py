@@ -151,6 +151,11 @@ class FrontEnd:
             if self.average == 1:
                 continue
             while len(power):
+                if whole := 0 if self._summed else len(power) // self.average:
+                    groups = power[: whole * self.average].reshape(whole, self.average, -1)
+                    np.divide(groups.sum(axis=1), self.average, out=frames[done : done + whole])
+                    power, done = power[whole * self.average :], done + whole
+                    continue
                 part, power = np.split(power, [self.average - self._summed])
                 self._sum = self._sum + part.sum(axis=0)
                 self._summed += len(part)
