@@ -181,7 +181,7 @@ def _mark(
                 elif top > _PROMINENT[0] + _PROMINENT[1] * error and far > _FLAT_TOPPED[0]:
                     found |= possible & PROMINENT
                 elif alone > _ALONE * top and width * cell <= _LONE[2] * kinds.size:
-                    found |= FLAT_TOPPED
+                    found |= SMALL
             if found:
                 for j in range(max((start - 1) * cell, 0), min((i + 1) * cell, kinds.size)):
                     kinds[j] |= found

@@ -22,6 +22,7 @@ _REFERENCED_LEEWAY = 1.15
 _PLAIN_LEEWAY = 1.15
 # The floor's slow drift, as a share of its power: for few looks, and under this spread in dB.
 _MOST_DRIFT, _STEADY_SPREAD = (0.015, 0.05), 1.0
+_CROWDED = 0.7  # of the noise's bins, if fewer are free of signals
 _LEAST_SHARE = 0.7
 _VARIANCE_ERROR = 2.4  # the relative error of a variance from one tile
 _TRUST = 2.0  # standard errors within which the trend is believed over the measurement
@@ -97,6 +98,8 @@ def variance_of(model: Record, bins: int, ticks: int) -> float:
 def fit_variances(model: Record) -> None:
     """Work out each scale's variance, and from it the sum that is worth a closer look."""
     smoothing = 1.0  # the factor by which correlated frames add to a sum's variance
+    # In a crowded band the floor is a guess, and its errors last.
+    crowded = model["free_share"][0] * model["bins"] < _CROWDED * model["noise_bins"]
     drift = _MOST_DRIFT[int(model["spread"] < _STEADY_SPREAD)]
     for j in range(DURATIONS):
         smoothing *= _growth(model, j) if j else 1.0
@@ -116,7 +119,7 @@ def fit_variances(model: Record) -> None:
                 if tiles > _MEMORY:
                     model["shortfall"][i, j] *= _MEMORY / tiles
                     model["tiles"][i, j] = _MEMORY
-            if j:  # more than this comes of signals that are not found yet, and must not hide them
+            if j and not crowded:  # more than this comes of signals that are not found yet, and must not hide them
                 plain = _PLAIN_LEEWAY * model["variance"][i, 0] * smoothing
                 variance = min(variance, plain + drift**2 * (1 << (i + j)))
             # Claims and dropouts can hide noise, but nothing makes its cells anticorrelated.

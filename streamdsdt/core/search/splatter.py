@@ -57,7 +57,7 @@ def engulfs_band(model: Record, rows: Floats, tracks: Records, bias: float) -> b
     """Whether nearly every chunk of the band has just risen, and some far more than the others."""
     bins, rises = model["bins"], rows[memory.FINE]
     residual, excluded, avoided = rows[memory.RESIDUAL], rows[memory.EXCLUDED], rows[memory.AVOIDED]
-    past, width = rows[row_at(max(model["tick"] - BEFORE_TICKS, 0))], chunk_bins(bins)
+    past, width = rows[row_at(max(model["tick"] - 1 - model["rise_frames"], 0))], chunk_bins(bins)
     count, lifted, top, peak = 0, 0, -np.inf, -np.inf
     for start in range(0, bins, width):
         rise, cells = 0.0, 0

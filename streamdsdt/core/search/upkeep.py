@@ -44,7 +44,7 @@ _FOUND_SCORE = 12.0  # a faint one lingers on until its return could have scored
 _ANNOUNCE_TICKS = 2  # after which a signal's pieces have come together
 _UNPROVEN_TICKS = 16  # for which a faint signal from the start may yet be the floor's own shape
 _RECOUNT_AGES = (4, 16)  # at which the first clicks no longer set the account's cells
-_SKIRT_JUMP = 0.05  # of a track's power; more than this appearing in its skirt is looked into
+_SPUR_SHARE = 0.02  # of its signal's power
 _LIFTED = 1.3  # times the noise, over which the whole band is still raised
 _SLIDE_SHARE = 0.7  # of its power lies around the peak of a line
 _SLIDE_BINS, _SLIDE_REACH = 10, 96
@@ -297,6 +297,19 @@ def _pair_lobes(model: Record, rows: Floats, tracks: Records, index: int, notes:
 
 
 @lean
+def _collect_spurs(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
+    """What is far weaker than a signal, close to it, and came and went with it is its spur."""
+    track = tracks[index]
+    for piece in range(model["tracks"]):
+        other = tracks[piece]
+        together = max(abs(other["born"] - track["born"]), abs(other["seen"] - track["seen"])) <= 1
+        gap = max(other["core_low"] - track["high"], track["low"] - other["core_high"])
+        slight = other["state"] == OFF and other["power"] < _SPUR_SHARE * track["power"]
+        if together and slight and gap < core_bins(track):
+            absorb(model, rows, tracks, index, piece, notes)
+
+
+@lean
 def _join_host(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
     """A brief, lesser track that touched a longer one was a flicker of that one's edge."""
     track = tracks[index]
@@ -354,6 +367,7 @@ def retire_tracks(model: Record, rows: Floats, tracks: Records, notes: Records) 
             if track["state"] == DEAD:
                 continue
             _pair_lobes(model, rows, tracks, index, notes)
+            _collect_spurs(model, rows, tracks, index, notes)
             for i in range(track["low"], track["high"] + 1 if not track["witnessed"] else 0):
                 rows[memory.WEIGHT, i] = rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
         # What was faint, there from the start and soon gone was the floor, not yet learned.
