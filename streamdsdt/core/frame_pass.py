@@ -25,7 +25,7 @@ from streamdsdt.core.noise.whitening import sharpen, whiten, write_powers
 from streamdsdt.core.search import history, upkeep
 from streamdsdt.core.search.accounts import close_account
 from streamdsdt.core.search.broadband import RISE_DB, follow_level
-from streamdsdt.core.search.seeds import follow_seed, search_tiles
+from streamdsdt.core.search.seeds import drop_skirts, follow_seed, search_tiles
 from streamdsdt.core.search.splatter import BEFORE_TICKS, engulfs_band, mute_clicks
 from streamdsdt.core.search.tracks import is_claiming, longest_gap
 
@@ -110,7 +110,8 @@ def _learn(model: Record, rows: Floats, tracks: Records) -> None:
     excluded, total, count = rows[memory.EXCLUDED], rows[memory.SUM], rows[memory.COUNT]
     level, held, ticks = np.float32(model["level"]), rows[memory.HELD_MEAN], rows[memory.HELD_TICKS]
     for i in range(bins):
-        ticks[i] = ticks[i] if avoided[i] < excluded[i] else np.float32(0)
+        # A product, because a conditional store is slow on some processors.
+        ticks[i] *= min(max(excluded[i] - avoided[i], np.float32(0)), np.float32(1))
         avoided[i] = excluded[i]
     for index in range(model["tracks"]):
         track = tracks[index]
@@ -287,6 +288,7 @@ def _search(
         mute_clicks(model, rows, tracks)
     if model["integrate"]:
         search_tiles(model, rows, whole, tracks, hills, notes)
+    drop_skirts(model, rows, whole, tracks, hills[0])
     upkeep.review_tracks(model, rows, tracks, level + bias, hills, notes)
     _decide(model, rows, tracks, verdict)
     for index in range(model["tracks"]):

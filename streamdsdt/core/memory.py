@@ -21,7 +21,7 @@ MISSING = np.float32(-1e9)
 PRESENT_ABOVE = np.float32(-1e8)
 TINY = 1e-9  # keeps a divisor or a logarithm's argument off zero
 
-LONGEST_BLOCK = 64  # frames between two refreshes
+YOUNG_BLOCK, LONGEST_BLOCK = 64, 128  # the most frames between refreshes: at first, and once settled
 WIDTHS, DURATIONS = 16, 9  # tiles are 2**i bins by 2**j ticks
 CHUNKS = 32  # in which the level is measured
 PROBES = 64  # bins that are followed from frame to frame
@@ -85,6 +85,7 @@ STATE = np.dtype(
         *_fields("f8", "peak_height cut_height expected_peaks threshold sure_height spacing doubt"),
         *_fields("f8", "novelty cap gain least_contrast tile_score sure_score"),
         ("variance", "f8", (WIDTHS, DURATIONS)),  # of a tile's mean, times its cells
+        ("reference_error", "f8"),  # in dB, of the reference's mean in one bin
         ("floor_variance", "f8"),  # of the baseline in one bin
         ("limit", "f8", (WIDTHS, DURATIONS)),  # the sum from which a tile is looked at
         # Gathered for the next refreshes.
@@ -122,7 +123,7 @@ TRACK = np.dtype(
         # The reach is all that it raises; the core is where its presence is tested.
         *_fields("i8", "low high core_low core_high peak"),
         *_fields("i8", "born seen clear_since changed next_fit next_review"),
-        *_fields("f8", "level top power skirt_power noise_level doubt surprise"),
+        *_fields("f8", "level top power noise_level doubt surprise"),
         *_fields("f8", "last_score prior_score best_score best_power"),
         # This frame's. `shown` is the component, and `span` the ticks of its evidence.
         *_fields("i8", "counted span slide stalls last_peak relay arrived votes"),

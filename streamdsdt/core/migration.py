@@ -45,12 +45,13 @@ def apply_version_1(model: Model, values: dict[str, Any], arrays: dict[str, NDAr
     frames = progress["block_frames"]
     model.row(memory.SUM)[:] = planes[_SUM] - planes[_BUSY_SUM]
     model.row(memory.COUNT)[:] = frames - planes[_ABSENT] - planes[_BUSY_COUNT]
-    state["spreads"], state["peak_counts"] = log[:_HISTOGRAM, : memory.LONGEST_BLOCK]
+    block = slice(memory.YOUNG_BLOCK)
+    state["spreads"][block], state["peak_counts"][block] = log[:_HISTOGRAM, block]
     state["histogram"] = log[_HISTOGRAM]
     model.set(
         **{name: progress[name] for name in ("learned", "block_frames", "calm_frames", "quantum")}
     )
     model.started = True
     model.publish()
-    model.set(due=min(max(state["due"], frames + 1), memory.LONGEST_BLOCK))
+    model.set(due=min(max(state["due"], frames + 1), memory.YOUNG_BLOCK))
     check_indices(model)

@@ -36,7 +36,7 @@ _LAG, _SMALL_DIFFERENCE = (
     (0.25, 0.43),
 )  # a quantile of the differences, and its share of a spread
 _SHORTEST_BLOCK, _FIRST_FRAMES = 3, 4
-_SETTLED, _SETTLED_BLOCKS = 512, 4  # after so many frames, the floor is shaped every fourth block
+_SETTLED, _SETTLED_BLOCKS = 768, 2  # after so many frames, the floor is shaped every other block
 _STEPPED = 2.0  # spreads; rounding this coarse leaves the noise no tail of its own
 _LATE_FROM = 24  # frames
 _ROW_ALIGNMENT, _ROW_PADDING = 16, 80  # the padding keeps the rows off each other's cache sets
@@ -202,10 +202,11 @@ class Model:
         error = self.baseline.error(tail.spread, tail.novelty)
         variance = law.cell_variance(tail.spread, self.linear)
         if model["referenced"]:
-            contrast_db, floor_variance = _REFERENCED_CONTRAST_DB, 0.0
+            error = float(model["reference_error"])
+            contrast_db = max(_REFERENCED_CONTRAST_DB, error)
         else:
             contrast_db = max(_LEAST_CONTRAST_DB, _FLOOR_ERRORS * error)
-            floor_variance = variance * (error / tail.spread) ** 2
+        floor_variance = variance * (error / tail.spread) ** 2
         tail.is_stepped = model["quantum"] > _STEPPED * tail.spread
         if tail.is_stepped:  # the next step up is no signal, in however many cells
             contrast_db = max(contrast_db, _STEPPED * float(model["quantum"]))
@@ -219,7 +220,7 @@ class Model:
         self.set(
             due=min(
                 max(tail.age // 2, 1 if learned < _FIRST_FRAMES else _SHORTEST_BLOCK),
-                memory.LONGEST_BLOCK,
+                memory.LONGEST_BLOCK if tail.age > _SETTLED else memory.YOUNG_BLOCK,
             ),
             spread=tail.spread,
             spread_error=tail.spread_error,
@@ -288,7 +289,7 @@ class Model:
         mean = np.where(present, (halves[0] + halves[1]) / 2, MISSING)
         error = float(np.std((halves[0] - halves[1])[present])) / 2 or _first_spread(mean)
         self.baseline.adopt(mean, error)
-        self.set(referenced=True)
+        self.set(referenced=True, reference_error=error)
 
     def _learn_unevenness(self, heights: Floats) -> None:
         sharpness = None

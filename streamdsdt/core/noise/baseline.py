@@ -28,6 +28,7 @@ _RIPPLE_SHARE = 0.3  # of the band; so many small bumps are the receiver's own
 _LEAST_NOISE_SHARE = 0.2  # of the band, which stands for the noise however crowded it is
 _HELD_FROM = 48  # frames
 _END_BINS = 4
+_ONE_DEGREE_DB = 3.0  # by which noise of one degree of freedom lies under that of two
 _VALLEY_ERRORS = 3.0
 
 
@@ -85,10 +86,19 @@ def _write_powers(floor: Floats, unit_db: float, out: Floats) -> None:
         out[i] = to_power(floor[i] - np.float32(unit_db))
 
 
+def _lift_ends(mean: Floats) -> None:
+    """The end bins of a real signal's FFT have fewer degrees of freedom, so lie low in decibels."""
+    for side in (mean, mean[::-1]):
+        inner = sorted(side[2 : 2 + _END_BINS].tolist())[_END_BINS // 2]
+        for i in range(2):
+            side[i] = max(side[i], min(side[i] + _ONE_DEGREE_DB / (1 + i), inner))
+
+
 def _floor_under(
     mean: Floats, error: float, faintest: float, held: NDArray[np.bool_] | None = None
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """The floor of a mean spectrum, and the bins that hold signals."""
+    _lift_ends(mean)
     kinds, ground = bumps.classify_bumps(mean, error, faintest)
     if np.count_nonzero(kinds & bumps.SMALL) > _RIPPLE_SHARE * mean.size:
         kinds &= ~np.uint8(bumps.SMALL)
@@ -159,7 +169,9 @@ class Baseline:
         """The mean so far, for `reshape`."""
         mean = np.empty_like(self.floor)
         _steadied(self._rows, self.floor, max(self.weight, 1.0), _VALLEY_ERRORS * spread, mean)
-        return mean
+        # Bins that signals have mostly hidden still have the deep fades of their few frames.
+        few = self._row(memory.WEIGHT) < min(self.weight / 2, (spread / NOISY_DB) ** 2)
+        return np.where(few, bumps.fill_fades(mean, NOISY_DB), mean) if few.any() else mean
 
     def reshape(self, mean: Floats, error: float, faintest: float) -> None:
         """Find the floor under a mean, in which a bump under `faintest` dB is floor."""

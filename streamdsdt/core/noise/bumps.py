@@ -96,7 +96,7 @@ def _beyond_edge(mean: Floats, end: int, error: float) -> float:
 
 def fill_fades(mean: Floats, error: float) -> Floats:
     """Lift the deep, narrow dips that noise has in dB until several frames are averaged."""
-    if error <= NOISY_DB:
+    if error < NOISY_DB:
         return mean
     width = _FADE_BINS[1]
     closed = _filter(mean, width, -1.0, float(mean[:width].max()), float(mean[-width:].max()))

@@ -25,6 +25,9 @@ _QUORUM = 0.12  # of the chunks, which must agree
 _AGREEMENT = 3.0  # standard errors of a chunk
 # A faint signal over most of the band still shows in the mean of three chunks.
 _RAISED, _MOSTLY_RAISED = 0.4, 0.6  # of the agreement's reach, and of the chunks that stay under it
+_PARTS, _EVEN = 8, 34.0  # of the band, and the chi-square that they pass once in 60,000 frames
+_MEASURED = 0.85  # of the chunks; the others are clipped away, under a strong signal
+_FAR = 1e3  # dB
 _SETTLED = 0.4  # spreads; the level moves less in a last pass
 _PROBES = 48
 _QUANTILE, _QUANTILE_SCORE = 0.25, 0.6  # of the cells, where the search starts after a jump
@@ -121,6 +124,22 @@ def _pool(
 
 
 @lean
+def _is_even(model: Record, chunks: int, usable: int, cell_error: float) -> bool:
+    """Whether all parts of the band have one level, as far as noise lets that be told."""
+    table, length = model["chunks"], -(-chunks // _PARTS)
+    measured, cells, total, squares = 0, 0.0, 0.0, 0.0
+    for start in range(0, chunks, length):
+        part_cells = part_total = 0.0
+        for n in range(start, min(start + length, chunks)):
+            part_cells, part_total = part_cells + table[n, 0], part_total + table[n, 1]
+            measured += table[n, 0] > 0
+        cells, total = cells + part_cells, total + part_total
+        squares += part_total**2 / max(part_cells, 1.0)
+    scatter = squares - total**2 / max(cells, 1.0)
+    return bool(measured >= _MEASURED * usable and scatter < _EVEN * cell_error**2)
+
+
+@lean
 def _local_spread(residual: Floats, avoided: Floats, spread: float) -> float:
     """The spread between nearby bins, to which a reference's slow misfit adds nothing."""
     distance, pairs, most = np.float32(0), np.float32(0), np.float32(_CLIP_DIFFERENCE * spread)
@@ -147,7 +166,10 @@ def measure(
         reach = _AGREEMENT * model["chunk_error"] * window / usual
         agreeing, cells, total, distance = _pool(model, chunks, width, reach, _MOST_SPREAD)
         lower = _pool(model, chunks, width, reach, _RAISED * reach)
-        if _QUORUM * usable <= lower[0] < _MOSTLY_RAISED * usable:
+        if _is_even(model, chunks, usable, reach / _AGREEMENT * math.sqrt(width)):
+            if agreeing < _MEASURED * usable:  # the gain has changed
+                agreeing, cells, total, distance = _pool(model, chunks, width, _FAR, _FAR)
+        elif _QUORUM * usable <= lower[0] < _MOSTLY_RAISED * usable:
             agreeing, cells, total, distance = lower
         model["agreeing"] = agreeing / usable
         if agreeing < _QUORUM * usable:

@@ -10,6 +10,7 @@ from streamdsdt.core.noise.law import POWER_PER_SCORE
 from streamdsdt.core.noise.level import standardise
 
 _FEWEST_CELLS = 6  # with fewer, a frame is blank
+_STRETCH = 64  # bins that are tested for holes at once
 _SMALL_HOLE = 8  # bins without a value that any signal can span
 _HOLE_IN_A_PEAK = 128  # the same between two strong bins: an overflow blanks a carrier's top
 
@@ -41,6 +42,13 @@ def _fill_holes(model: Record, residual: Floats, power: Floats) -> None:
     """A hole is as high as the lower of its sides, if a signal may span it; else it is noise."""
     i = 0
     while i < residual.size:
+        if i % _STRETCH == 0:
+            stretch, holes = residual[i : i + _STRETCH], np.int32(0)
+            for k in range(stretch.size):
+                holes = np.int32(holes + np.int32(stretch[k] < PRESENT_ABOVE))
+            if not holes:
+                i += _STRETCH
+                continue
         start = i
         while i < residual.size and residual[i] < PRESENT_ABOVE:
             i += 1

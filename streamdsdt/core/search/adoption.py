@@ -190,11 +190,19 @@ def _resume(model: Record, rows: Floats, tracks: Records, index: int, part: Reco
 
 
 @lean
+def _stands_still(track: Record) -> bool:
+    """Whether a track has held its place and its power for longer than a sweep would."""
+    held = track["state"] == ON and track["power_now"] > _MISSING_SHARE * track["power"]
+    return bool(held and not track["sweeps"] and track["seen"] - track["arrived"] > _YOUNG)
+
+
+@lean
 def _is_piece(track: Record, other: Record, part: Record, margin: int) -> bool:
     """Whether another track was only a hint, or a first piece, of what a part now shows whole."""
     if track["sweeps"]:
         brief = other["born"] >= track["born"] or other["seen"] - other["born"] < _STANDING
         inside = track["low"] - margin <= other["peak"] <= track["high"] + margin
+        brief = brief and not _stands_still(other)
         return bool(inside and brief and other["power"] < _SAME_POWER * track["power"])
     if not other["sure"]:
         overlaps = _gap(part["low"], part["high"], other["core_low"], other["core_high"]) < 0
@@ -269,6 +277,7 @@ def _follow_relay(model: Record, rows: Floats, tracks: Records, index: int, note
         other = tracks[piece]
         recent = model["tick"] - other["arrived"] <= _RELAY_LEGS * _SYMBOL_TICKS
         recent = recent and other["seen"] - other["arrived"] < _SYMBOL_TICKS and other["sure"]
+        recent = recent and not _stands_still(other)
         if (
             piece != index
             and other["state"] != DEAD

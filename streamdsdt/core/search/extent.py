@@ -89,10 +89,13 @@ def grow(model: Record, values: Floats, low: int, high: int, ticks: int) -> tupl
     excess = total(values, low, high) / (high - low + 1) - 1
     faint = excess < _CLIP * math.sqrt(variance_of(model, 1, ticks)) or high > low
     best, found = -1.0, (low, high)
+    seed_low, seed_high = low, high
     excess = min(excess, 2 * math.sqrt(variance_of(model, 1, ticks)))
     for _ in range(int(_CLIP) if faint else 1):
         low, high = widen(model, values, low, high, excess, ticks)
         start, stop = trim(model, values, low, high, excess, ticks)
+        if seed_low == seed_high and not start <= seed_low <= stop:
+            continue  # clipped, the strongest cell can count for less than a run of noise
         score = score_band(model, values, start, stop, ticks)
         if score > best and (best < 0 or score > model["tile_score"]):
             best, found = score, (start, stop)

@@ -26,6 +26,7 @@ _MOST_CORRELATION = 2.2  # times a cell's variance; more than a window gives is 
 _LEAST_GAIN = 0.4  # a power of the ticks; a crowded band that fades slowly looks smoothed too
 _SLACK = 1.3  # errors by which the smoothed curve's sum may stray from the data's
 _PROMINENCE = 2.0  # errors
+_LINE_ERRORS = 3.0  # by which a line tops both of its neighbours
 _VALLEY_SHARE = 0.5  # of the lower hill's excess, which a valley must go under
 _KEYED_SHARE = 0.75  # the same between keyed lines, each of which is a single hill
 _DEEPEST = 0.5  # of the noise's mean; a lower bin is a fade, and says no more than this
@@ -94,6 +95,9 @@ def find_hills(
             heights[i] = rows[HELD_MEAN, low + i]
     pull_taut(heights, _SLACK * error, rows[SMOOTH, low : high + 1])
     smooth = rows[SMOOTH]
+    for i in range(1, heights.size - 1):  # the string cuts most off a line of one bin
+        if heights[i] - max(heights[i - 1], heights[i + 1]) > _LINE_ERRORS * error:
+            smooth[low + i] = heights[i]
     count, peak, bottom, bottom_end = 0, low, low, low
     hills[0]["low"] = low
     for i in range(low + 1, high + 1):

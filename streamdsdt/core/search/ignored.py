@@ -13,6 +13,7 @@ from streamdsdt.core.search.kinship import LINE_REACH, SKIRT_SHARE
 
 _WEIGHED_BINS = 64  # of an ignored range, against its skirt
 _NEAR_SHARE = 0.15  # of a part's width, by which its peak may lie further off
+_SPIKE_BINS = 8  # a part on both sides of a wider hole is the two skirts of what is in it
 _FLICKER = 20.0  # the excess up to which mirrored bins are the DC offset's own side bands
 _MIRRORED, _FEWEST_PAIRS = 0.5, 16  # a correlation, and the cells that it needs
 _FEWEST_TICKS = 4
@@ -46,6 +47,9 @@ def _is_skirt(model: Record, rows: Floats, frame: Floats, part: Record) -> bool:
     """Whether a part rises towards ignored bins that hold much more power."""
     peak, profile = part["peak"], rows[PROFILE]
     reach = LINE_REACH + int(_NEAR_SHARE * (part["high"] - part["low"]))
+    own = part["power"]
+    for i in range(part["low"], part["high"] + 1):
+        own -= (profile[i] - 1) * _is_ignored(model, rows, i)
     for step in (-1, 1):
         edge = peak
         while not _is_ignored(model, rows, edge) and abs(edge - peak) < reach:
@@ -62,8 +66,11 @@ def _is_skirt(model: Record, rows: Floats, frame: Floats, part: Record) -> bool:
             rises = rises and (
                 narrow or falls_away(profile, part, min(near + step, edge), max(near + step, edge))
             )
+            if part["low"] < edge < part["high"] and not rises:
+                far = edge + step * _SPIKE_BINS
+                rises = _is_ignored(model, rows, far) and part["low"] < far < part["high"]
             power = _ignored_power(model, rows, frame, near + step, step, near)
-            if rises and part["power"] < SKIRT_SHARE * power:
+            if rises and own < SKIRT_SHARE * power:
                 return True
     return False
 

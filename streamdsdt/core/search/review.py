@@ -42,6 +42,7 @@ _SIBLING_TICKS, _SIBLING_CORES = 64, 12  # the age and the distance up to which 
 _TOUCH_BINS = 4
 _SWEEP_VARIANCE = 3.0  # times that of a noise-like channel
 _MENDED_VOTES = 6  # further looks that must agree before a track is split that was once mended
+_LONG_LOOK = 192  # ticks; over so many looks, chance too makes valleys between keyed lines
 _FAINT = 4.0  # an excess under which the pieces of one signal are found at different times
 _KEYED_TICKS, _KEYED_DB, _KEYED_CLUSTER = 24, 0.3, 48
 _KEYED_BINS, _KEYED_RATIO = 10, 30.0  # the span and the ratio of powers within which two may be one
@@ -291,7 +292,7 @@ def split(
     # One look in many errs, so a settled track is only split on two in a row.
     if ticks > 2 * YOUTH:
         track["votes"] = track["votes"] + 1 if kept > 1 else min(track["votes"], 0)
-        if track["votes"] < 2 - keyed:
+        if track["votes"] < (1 if keyed and tick - track["born"] < _LONG_LOOK else 2):
             track["next_review"] = min(
                 track["next_review"], tick + YOUTH if kept > 1 else tick + _REVIEW_TICKS[1]
             )
@@ -386,9 +387,9 @@ def join(
     weaker = track if track["power"] < other["power"] else other
     touching = max(other["low"] - track["high"], track["low"] - other["high"]) <= _TOUCH_BINS
     doubt = onset_doubt(model, core_bins(weaker), weaker["level"])
-    twins = abs(track["born"] - other["born"]) <= doubt and not (
-        track["resolved"] or other["resolved"]
-    )
+    # Keyed lines that were told apart are joined again only on a long look.
+    resolved = (track["resolved"] or other["resolved"]) and tick - junior["born"] < _LONG_LOOK
+    twins = abs(track["born"] - other["born"]) <= doubt and not resolved
     if touching and _are_one_keyed_line(model, rows, track, other, hills):
         absorb(model, rows, tracks, index, piece, notes)
         track["core_low"] = min(track["core_low"], other["core_low"])

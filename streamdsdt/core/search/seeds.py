@@ -35,12 +35,14 @@ from streamdsdt.core.search.history import date, total
 from streamdsdt.core.search.ignored import spills_from_ignored
 from streamdsdt.core.search.kinship import describe, divide, is_line
 from streamdsdt.core.search.review import take_profile
+from streamdsdt.core.search.tracks import is_claiming, unpaint
 
 _DATED_TILES = 4  # the start of a signal is sought this many tiles back
 _DATING_GAIN = 1.25  # the most that fitting its start adds to a score; more would be a spike
 _SURE_CONTRAST = 1.4  # times the least, which the floor's own errors just reach at times
 _YOUNG_FLOOR, _FLANK_BINS = 8, 24  # frames in which the floor is checked against so many bins
-_WHOLE_BAND = 0.88
+_SKIRT_TICKS = 2  # a track is not announced before it is older
+_WHOLE_BAND = 0.88  # of the bins; so wide and faint a rise is an error of the level
 _STILL_ON = 8.0  # the log-likelihood against a signal since it was last seen, under which it is on
 _SAMPLED_TICKS = 4  # once settled, short tiles are learned from in one tick of these
 _YOUNG_TICKS = 512
@@ -145,9 +147,8 @@ def follow_seed(
         part = hills[k]
         part["last"] = min(part["last"], last)
         if count > 1 and not engulfing:
-            part["low"], part["high"] = trim(
-                model, rows[PROFILE], part["low"], part["high"], part["level"], shown
-            )
+            kept = trim(model, rows[PROFILE], part["low"], part["high"], part["level"], shown)
+            part["low"], part["high"] = min(kept[0], part["peak"]), max(kept[1], part["peak"])
             describe(model, rows[PROFILE], part, shown)
         _weigh(model, rows, part, ticks, dated if count == 1 else 0.0)
         if part["amplitude"] < model["floor"] or (
@@ -166,6 +167,22 @@ def follow_seed(
             for i in range(part["low"], part["high"] + 1 if j else 0):
                 means[i] = 1
     return max(high, seed[1])
+
+
+@lean
+def drop_skirts(model: Record, rows: Floats, frame: Floats, tracks: Records, part: Record) -> None:
+    """Drop the new tracks that a few more frames show to be the skirts of an ignored signal."""
+    tick = model["tick"]
+    for index in range(model["tracks"] if model["ignored"] else 0):
+        track = tracks[index]
+        if is_claiming(track) and 0 < tick - track["born"] <= _SKIRT_TICKS and not track["serial"]:
+            span = part["low"], part["high"] = track["low"], track["high"]
+            part["first"] = track["born"]
+            ticks = take_profile(model, rows, tracks, span, (track["born"], tick), (index, index))
+            describe(model, rows[PROFILE], part, ticks)
+            if spills_from_ignored(model, rows, frame, part):
+                unpaint(rows, tracks, index)
+                track["state"] = memory.DEAD
 
 
 @lean

@@ -11,17 +11,20 @@ from streamdsdt.core.memory import BLOCKS, DURATIONS, UNCLAIMED, Floats, Record
 
 
 @lean
+def _rank(power: np.float32) -> np.int32:
+    """The bits of a positive float, which sort as it does. Their maximum vectorises; its does not."""
+    return np.float32(power).view(np.int32)
+
+
+@lean
 def pair_up(fine: Floats, coarse: Floats) -> float:
     """Sum disjoint pairs of `fine` into `coarse`; return the largest sum of any two neighbours."""
-    pairs, top = (fine.size - 1) // 2, np.float32(0)
-    for k in range(pairs):
-        even = fine[2 * k] + fine[2 * k + 1]
-        coarse[k] = even
-        top = max(top, max(even, fine[2 * k + 1] + fine[2 * k + 2]))
-    if fine.size % 2 == 0:
-        coarse[pairs] = fine[-2] + fine[-1]
-        top = max(top, coarse[pairs])
-    return float(top)
+    top, later = np.int32(0), fine[1:]
+    for k in range(later.size):
+        top = max(top, _rank(fine[k] + later[k]))
+    for k in range(fine.size // 2):
+        coarse[k] = fine[2 * k] + fine[2 * k + 1]
+    return float(np.int32(top).view(np.float32))
 
 
 @lean
@@ -30,12 +33,12 @@ def lengthen(model: Record, rows: Floats, j: int) -> float:
 
     The row then holds sums of twice the length. Return the largest.
     """
-    new, old, top = rows[UNCLAIMED], rows[BLOCKS + j], np.float32(0)
+    new, old, top = rows[UNCLAIMED], rows[BLOCKS + j], np.int32(0)
     for i in range(model["bins"]):
         both = new[i] + old[i]
         old[i], new[i] = new[i], both
-        top = max(top, both)
-    return float(top)
+        top = max(top, _rank(both))
+    return float(np.int32(top).view(np.float32))
 
 
 @lean

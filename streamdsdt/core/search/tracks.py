@@ -204,7 +204,7 @@ def found(model: Record, rows: Floats, tracks: Records, part: Record) -> int:
     track["born"] = track["clear_since"] = track["changed"] = part["first"]
     track["seen"], track["next_fit"], track["next_review"] = part["last"], tick + 1, tick + 1
     track["last_score"] = track["prior_score"] = track["best_score"] = expected_score(model, track)
-    track["doubt"] = track["surprise"] = track["skirt_power"] = 0.0
+    track["doubt"] = track["surprise"] = 0.0
     track["counted"], track["span"], track["amplitude"] = 0, part["span"], part["amplitude"]
     track["power_now"], track["top"] = part["power"], -1.0
     open_account(model, track, part["first"])
