@@ -36,8 +36,12 @@ _SPLITMIX = (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 _SPLITMIX_SHIFTS = (30, 27, 31)
 _FRACTION_BITS, _WORD_BITS = 53, 64
 _SALT = 0x7FF00000
-_HELD_MEMORY, _HELD_FLOOR_DB = 64, 10.0
-_MISFIT = 0.25
+_HELD_MEMORY, _HELD_FLOOR_DB = (
+    64,
+    10.0,
+)  # of the claimed bins' mean in dB: ticks, and the deepest fade
+_MISFIT = 0.25  # of the noise
+_ENGULFING = 2 / 3  # of the band, at least
 _FLAGS = 8  # bytes that are tested at once
 _SPARE_TRACKS, _SPARE_SHARE = 24, 1 / 128  # for what tiles and reviews find in one frame
 
@@ -49,6 +53,12 @@ def _random_bits(key: np.uint64, frame: int) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(_SPLITMIX_SHIFTS[0]))) * np.uint64(_SPLITMIX[1])
     bits = (bits ^ (bits >> np.uint64(_SPLITMIX_SHIFTS[1]))) * np.uint64(_SPLITMIX[2])
     return bits ^ (bits >> np.uint64(_SPLITMIX_SHIFTS[2]))
+
+
+@lean_exact
+def _fraction(bits: np.uint64) -> float:
+    """A number from 0 up to 1."""
+    return float((bits >> np.uint64(_WORD_BITS - _FRACTION_BITS)) / 2.0**_FRACTION_BITS)
 
 
 @lean
@@ -206,6 +216,17 @@ def _pass_time(model: Record, tracks: Records, repeated: bool, notes: Records) -
             close_account(model, track, notes)
 
 
+@lean
+def _is_engulfed(model: Record, tracks: Records) -> bool:
+    """Whether a signal that lifted the whole band is still on."""
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        wide = track["high"] - track["low"] > _ENGULFING * model["bins"]
+        if is_claiming(track) and track["engulfs"] and wide:
+            return True
+    return False
+
+
 @lean_exact
 def _search(
     model: Record,
@@ -253,11 +274,8 @@ def _search(
     model["level"], model["floor"], model["floor_level"] = level, floor, floor_level
     model["certain"] = ceiling + step if ceiling < np.inf else floor
     model["cooling"] = usual / spread if wider else 1.0
-    fraction = (
-        _random_bits(model["key"], model["frames"]) >> np.uint64(_WORD_BITS - _FRACTION_BITS)
-    ) / 2.0**_FRACTION_BITS
     verdict["floor"], verdict["step"], verdict["ceiling"] = floor, step, ceiling
-    verdict["dither"] = step * fraction
+    verdict["dither"] = step * _fraction(_random_bits(model["key"], model["frames"]))
     if not swamped:
         model["spreads"][model["block_frames"]] = spread
         model["peak_counts"][model["block_frames"]] = lower_top
@@ -274,7 +292,7 @@ def _search(
     tick = model["tick"]
     write_powers(model, rows, level + bias, holes, rows[history.row_at(tick), :bins])
     history.remember(rows, bins, tick)
-    upkeep.test_tracks(model, rows, tracks)
+    upkeep.weigh_tracks(model, rows, tracks)
     done = -1
     if engulfed:
         done = follow_seed(model, rows, whole, (0, bins - 1, 0), tracks, hills, notes)
@@ -296,17 +314,8 @@ def _search(
             upkeep.count_hit(model, rows, tracks, index, level + bias, notes)
     _learn(model, rows, tracks)
     upkeep.retire_tracks(model, rows, tracks, notes)
-    lifted = True
-    if model["swamped"]:
-        lifted = False
-        for index in range(model["tracks"]):
-            track = tracks[index]
-            lifted |= (
-                is_claiming(track)
-                and track["engulfs"]
-                and 3 * (track["high"] - track["low"]) > 2 * bins
-            )
-        model["swamped"], model["rise_frames"] = lifted, model["rise_frames"] * lifted
+    if model["swamped"] and not _is_engulfed(model, tracks):
+        model["swamped"], model["rise_frames"] = False, 0
     verdict["noise_db"] = (
         np.rint(100 * (level + bias + model["floor_db"] + model["offset_db"])) / 100
     )
@@ -366,7 +375,7 @@ def run_frames(
                 )
                 verdict["ceiling"] = min(ceiling, verdict["floor"] + verdict["step"])
                 verdict["clustered"], verdict["noise_db"] = False, np.nan
-            verdict["dither"] = verdict["step"] * (bits >> np.uint64(11)) / 2.0**53
+            verdict["dither"] = verdict["step"] * _fraction(bits)
         model["checksum"] = digest
         verdict["frame"], verdict["left_out"], verdict["ready"] = model["frames"], unusable, ready
         verdict["order"] = _report(model, tracks, components[written:])

@@ -21,7 +21,10 @@ MISSING = np.float32(-1e9)
 PRESENT_ABOVE = np.float32(-1e8)
 TINY = 1e-9  # keeps a divisor or a logarithm's argument off zero
 
-YOUNG_BLOCK, LONGEST_BLOCK = 64, 128  # the most frames between refreshes: at first, and once settled
+YOUNG_BLOCK, LONGEST_BLOCK = (
+    64,
+    128,
+)  # the most frames between refreshes: at first, and once settled
 WIDTHS, DURATIONS = 16, 9  # tiles are 2**i bins by 2**j ticks
 CHUNKS = 32  # in which the level is measured
 PROBES = 64  # bins that are followed from frame to frame

@@ -17,7 +17,7 @@ from streamdsdt.core.snapshot import check_indices, fill, set_tail
 _PLANES, _HISTORY, _LOG = 7, 7, 3
 _BASELINE, _EXCLUDED, _, _SUM, _ABSENT, _BUSY_SUM, _BUSY_COUNT = range(_PLANES)
 _, _WEIGHT, _QUIET_MEAN, _QUIET_WEIGHT, _, _, _FLOOR = range(_HISTORY)
-_SPREADS, _PEAK_COUNTS, _HISTOGRAM = range(_LOG)
+_HISTOGRAM = _LOG - 1  # after the spreads and the peak counts
 
 
 def apply_version_1(model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:

@@ -110,6 +110,14 @@ def counted_once(estimates, bands):
     )
 
 
+@pytest.mark.parametrize("snr_db", [6, 20])
+def test_channels_on_a_tight_raster_stay_apart(snr_db):
+    frames, bands = noise(700, 1024), [(low, low + 20) for low in range(300, 492, 24)]
+    for band in bands:
+        lift(frames, slice(200, None), slice(*band), snr_db)
+    assert counted_once(Detector(seed=0).process_many(frames)[260:], bands) > 0.9
+
+
 def test_the_pause_between_time_slots_is_empty():
     frames, keyed = noise(800, 512), np.arange(800) % 17 < 14
     keyed[:200] = False

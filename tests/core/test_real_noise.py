@@ -111,6 +111,13 @@ def test_a_peak_three_bins_wide_on_an_end_bin(end, looks):
     assert share(peaks(each) == pytest.approx([end], abs=1) for each in estimates[20:]) > 0.95
 
 
+def test_the_skirts_of_an_ignored_signal_are_ignored_and_a_neighbour_is_not():
+    frames = noise(600, 512, looks=4, tones=[330])
+    frames[200:] *= 1 + 1e4 * 10 ** (-np.abs(np.arange(512) - 250) / 5)
+    estimates = Detector(seed=0, ignore=[(240, 260)]).process_many(frames)
+    assert share(peaks(each) == [330] for each in estimates[200:]) > 0.95
+
+
 def test_a_single_trace_shows_peaks_by_their_noise_not_by_3_db():
     trace, places = noise(1, 2000, looks=900)[0], [300, 900, 1500]
     for place in places:
@@ -118,6 +125,11 @@ def test_a_single_trace_shows_peaks_by_their_noise_not_by_3_db():
     assert peaks(Detector(seed=0).process(trace)) == pytest.approx(places, abs=2)
 
 
-@pytest.mark.parametrize("name", [name for name in NOISES if "Student" not in name])
+@pytest.mark.parametrize("name", NOISES)
 def test_such_noise_makes_next_to_no_events(name):
     assert alarms_and_events(name)[1] <= 1
+
+
+def test_a_first_frame_always_shows_a_tone_at_25_db():
+    frames = (noise(1, 256, seed=seed, tones=[99])[0] for seed in range(300))
+    assert all(99 in peaks(Detector(seed=0).process(frame)) for frame in frames)

@@ -55,7 +55,7 @@ def over_a_bin(snr_db, settings):
     return NOISE_DB + 10 * np.log10(FrontEnd(**settings).noise_gain) + snr_db
 
 
-@pytest.mark.parametrize("settings", [each for each in SETTINGS if "boxcar" not in each.values()])
+@each_front_end
 @pytest.mark.parametrize("offset", [0, 0.27, 0.5])
 def test_a_tone_at_20_db(settings, offset):
     step = RATE / settings["fft"]

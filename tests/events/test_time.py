@@ -97,8 +97,8 @@ def scan(visits, dwell):
 @pytest.mark.parametrize(("tunings", "dwell"), [(3, 20), (40, 1), (25, 5)])
 def test_a_scanners_rounds_do_not_cut_its_events(tunings, dwell):
     events = ends_of(scan(list(range(tunings)) * 8, dwell))
-    assert sorted((each.hz, each.last_frame) for each in events) == [
-        (1000 * n + 99, (7 * tunings + n + 1) * dwell - 1) for n in range(tunings)
+    assert sorted((each.hz, each.first_frame, each.last_frame) for each in events) == [
+        (1000 * n + 99, n * dwell, (7 * tunings + n + 1) * dwell - 1) for n in range(tunings)
     ]
 
 

@@ -18,6 +18,13 @@ def spans(events):
 
 # A waveform of the benchmarks with its arguments, its SNR in dB, and its frames.
 TRANSMISSIONS = {
+    "2-FSK": ("fsk", (6, 20), 18, 120),
+    "slow 2-FSK": ("fsk", (0.7, 12), 18, 120),
+    "4-FSK": ("fsk", (6, 8, 4), 15, 120),
+    "slow 4-FSK": ("fsk", (1, 7, 4), 14, 120),
+    "short FSK with far lobes": ("fsk", (8, 80), 15, 2.5),
+    "OOK": ("ook", (4,), 20, 120),
+    "slow OOK": ("ook", (0.7,), 25, 120),
     "chirps": ("chirps", (64, 4), 12, 120),
     "slow chirps": ("chirps", (64, 16), 10, 160),
     "AM": ("am", (9,), 20, 120),
@@ -101,8 +108,9 @@ def test_a_signal_that_is_switched_off_is_not_waited_for():
     assert spans(events_of(frames)) == [(100, 100, 399), (100, 410, 599)]
 
 
-def test_a_long_carrier_keeps_its_band():
-    [event] = events_of(noise(4000, 1024, tones=[99]))
+@pytest.mark.parametrize("bins", [256, 1024])
+def test_a_long_carrier_keeps_its_band(bins):
+    [event] = events_of(noise(4000, bins, tones=[99]))
     assert (event.low_bin, event.high_bin) == pytest.approx((99, 99), abs=2)
 
 
@@ -128,8 +136,9 @@ def test_a_confirm_of_1_keeps_the_false_alarms():
     assert alarms >= len(found.events) > alarms / 2 > 5
 
 
-def test_noise_gives_no_event_in_100_000_frames():
-    assert not events_of(Block(noise(10_000, 256, seed=seed)) for seed in range(10))
+@pytest.mark.parametrize("bins", [128, 256])
+def test_noise_gives_no_event_in_100_000_frames(bins):
+    assert not events_of(Block(noise(10_000, bins, seed=seed)) for seed in range(10))
 
 
 @pytest.mark.parametrize("looks", [1, 16])
@@ -163,23 +172,20 @@ def test_a_carrier_is_one_event_through_lightning():
     ]
 
 
-def test_a_lasting_step_of_the_gain_is_no_event_and_cuts_no_carrier():
-    frames = noise(2000, 1024, tones=[99])
-    frames[1000:] *= 100
-    assert spans(events_of(frames)) == [(99, 0, 1999)]
-
-
 GAINS_DB = {
     "new in every frame": lambda rng: rng.uniform(-20, 20, 4000),
     "new every 20 frames": lambda rng: np.repeat(rng.uniform(-20, 20, 200), 20),
     "between two steps": lambda rng: np.repeat(10 * rng.integers(2, size=400), 10),
     "wandering": lambda rng: np.cumsum(rng.normal(0, 0.5, 4000)),
     "swinging": lambda rng: 10 * np.sin(np.arange(4000) / 10),
+    "one lasting step": lambda rng: 20.0 * (np.arange(4000) > 1000),
 }
 
 
+@pytest.mark.parametrize("bins", [256, 1024])
 @pytest.mark.parametrize("name", GAINS_DB)
-def test_a_changing_gain_does_not_flood_the_log_with_broadband_events(name):
+def test_a_changing_gain_neither_floods_the_log_nor_cuts_a_carrier(name, bins):
     gain = 10 ** (GAINS_DB[name](np.random.default_rng(0)) / 10)
-    events = events_of(noise(4000, 256, tones=[99]) * gain[:, None])
+    events = events_of(noise(4000, bins, tones=[99]) * gain[:, None])
+    assert spans(each for each in events if each.kind == "signal") == [(99, 0, 3999)]
     assert sum(each.kind == "broadband" for each in events) <= 5

@@ -26,7 +26,7 @@ _STOPBAND_DB = 45.0  # under the passband's noise
 _PASSBAND_QUANTILE, _PASSBAND_SAMPLES = 0.8, 64
 _RIPPLE_SHARE = 0.3  # of the band; so many small bumps are the receiver's own
 _LEAST_NOISE_SHARE = 0.2  # of the band, which stands for the noise however crowded it is
-_HELD_FROM = 48  # frames
+_HELD_FROM = 48  # frames, before which a bump may be the first frames' chance
 _END_BINS = 4
 _ONE_DEGREE_DB = 3.0  # by which noise of one degree of freedom lies under that of two
 _VALLEY_ERRORS = 3.0
@@ -171,7 +171,10 @@ class Baseline:
         _steadied(self._rows, self.floor, max(self.weight, 1.0), _VALLEY_ERRORS * spread, mean)
         # Bins that signals have mostly hidden still have the deep fades of their few frames.
         few = self._row(memory.WEIGHT) < min(self.weight / 2, (spread / NOISY_DB) ** 2)
-        return np.where(few, bumps.fill_fades(mean, NOISY_DB), mean) if few.any() else mean
+        if few.any():
+            filled = np.minimum(bumps.fill_fades(mean, NOISY_DB), self.floor)
+            np.maximum(mean, filled, out=mean, where=few)
+        return mean
 
     def reshape(self, mean: Floats, error: float, faintest: float) -> None:
         """Find the floor under a mean, in which a bump under `faintest` dB is floor."""

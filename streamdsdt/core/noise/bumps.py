@@ -124,7 +124,7 @@ def _has_flat_top(grid: Floats, lower: Floats, start: int, stop: int) -> bool:
 
 @lean
 def _lead(upper: Floats, start: int, stop: int, reach: int) -> tuple[float, float]:
-    """How far a bump is over its lower and its higher side, unlike a sweeper's hop between two notches."""
+    """How far a bump is over its lower and its higher side. A sweeper's hop is over neither."""
     # A side that the band cuts short proves nothing.
     left = MISSING if start > reach else -MISSING
     right = MISSING if stop + reach < upper.size else -MISSING
@@ -170,13 +170,14 @@ def _mark(
                 found = SMALL
             if kind == NARROW and top < _drop_beyond(upper, start, i):
                 found = 0  # the cap of something rounder, such as a sweeper's hop
-            if possible & TALL and top > max(_TALL[0], _TALL[1] * error):
+            flat = possible & (TALL | FLAT_TOPPED) != 0 and _has_flat_top(grid, lower, start, i)
+            if (possible & TALL and top > max(_TALL[0], _TALL[1] * error)) or (possible & TALL and top > _PROMINENT[0] + _PROMINENT[1] * error and flat):
                 found |= TALL
             elif possible & FLAT_TOPPED and top > _LONE[0] + _LONE[1] * error:
                 near = _lead(upper, start, i, max(width // 2, _FEWEST_CELLS - 1))[0]
                 far, alone = _lead(upper, start, i, 2 * width)[0], _lead(upper, start, i, width)[1]
                 high = top > _FLAT_TOPPED[0] + _FLAT_TOPPED[1] * error
-                if high and near > _FLAT_TOPPED[0] and _has_flat_top(grid, lower, start, i):
+                if high and near > _FLAT_TOPPED[0] and flat:
                     found |= FLAT_TOPPED
                 elif top > _PROMINENT[0] + _PROMINENT[1] * error and far > _FLAT_TOPPED[0]:
                     found |= possible & PROMINENT

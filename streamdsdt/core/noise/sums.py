@@ -119,7 +119,9 @@ def fit_variances(model: Record) -> None:
                 if tiles > _MEMORY:
                     model["shortfall"][i, j] *= _MEMORY / tiles
                     model["tiles"][i, j] = _MEMORY
-            if j and not crowded:  # more than this comes of signals that are not found yet, and must not hide them
+            if (
+                j and not crowded
+            ):  # more than this comes of signals that are not found yet, and must not hide them
                 plain = _PLAIN_LEEWAY * model["variance"][i, 0] * smoothing
                 variance = min(variance, plain + drift**2 * (1 << (i + j)))
             # Claims and dropouts can hide noise, but nothing makes its cells anticorrelated.

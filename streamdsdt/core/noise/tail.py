@@ -34,7 +34,9 @@ _UNDER_FIRST_CUT = 2 / 3  # of the peaks
 _MEMORY = 2000  # independent frames
 _YOUTH = 64  # frames; the baseline is at its worst then, so they are forgotten sooner
 _SPREAD_MEMORY = 200
-_SETTLED, _SETTLED_REFIT = 512, 2  # after so many frames, only every fourth block is fitted
+_SETTLED, _SETTLED_REFIT = 512, 2  # after so many frames, only every other block is fitted
+_SHORTEST_MEMORY = 4  # frames; the first ones were measured against a rough floor
+_TOO_FEW = 0.25  # of the top-k; with fewer peaks its lower edge was assumed too high
 _FEWEST_PEAKS, _FEWEST_CELLS = 100, 8  # for a fit
 _FREEDOM = 0.3  # degrees of freedom that one bin gives a frame's spread
 _LARGEST_LOG = 8.0
@@ -123,7 +125,9 @@ class Tail:
             self.restart(spread, bins)
             return True
         independent = self.age * self.novelty
-        keep = math.exp(-frames / min(_MEMORY / self.novelty, 2 * 2 + self.age**2 / _YOUTH))
+        keep = math.exp(
+            -frames / min(_MEMORY / self.novelty, _SHORTEST_MEMORY + self.age**2 / _YOUTH)
+        )
         weight = frames / (frames + keep * min(self.age, _SPREAD_MEMORY / self.novelty))
         if frames >= _FEWEST_SPREADS:
             deviation = sorted([abs(each - spread) for each in spreads])[frames // 2] / spread
@@ -142,7 +146,7 @@ class Tail:
         if self.fitted and independent > _SETTLED and self.age // frames % _SETTLED_REFIT:
             return False
         if not self.refit():
-            if sum(peaks) < frames * self._top_k() / (2 * 2):
+            if sum(peaks) < frames * self._top_k() * _TOO_FEW:
                 self.peak_height = float(_EDGES[max(first - _EDGE_LEAP, 0)])
             self._assume()
         return False

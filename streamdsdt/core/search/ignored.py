@@ -25,6 +25,15 @@ def _is_ignored(model: Record, rows: Floats, place: int) -> bool:
 
 
 @lean_exact
+def touches_ignored(model: Record, rows: Floats, track: Record) -> bool:
+    """Whether there is an ignored bin within a track's reach, or next to it."""
+    touches = False
+    for i in range(track["low"] - 1, track["high"] + 2):
+        touches |= _is_ignored(model, rows, i)
+    return touches
+
+
+@lean_exact
 def _ignored_power(
     model: Record, rows: Floats, frame: Floats, edge: int, step: int, near: int
 ) -> float:

@@ -8,7 +8,7 @@ with a trench between them, stay apart however they began.
 import math
 
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import PROFILE, SERIES, SMOOTH, Floats, Record, Records
+from streamdsdt.core.memory import PROFILE, SERIES, SMOOTH, TINY, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.search.extent import find_core, score_band
@@ -38,7 +38,7 @@ _STEADY_VALLEY_DB, _NARROW_BINS = 6.0, 16
 _RAISED_SCORE = 3.0
 _PLAIN_DB = 3.0  # under which the bottom of a valley is plain noise
 _FEWEST_TURNS = 3  # changes from tick to tick
-_TURNS = 0.6  # the whole changes by less than this share of what a part that takes turns does
+TURNS = 0.6  # the whole changes by less than this share of what a part that takes turns does
 ONSET_TICKS = 2  # by which the parts of one transmission may differ in their start,
 _ONSET_EVIDENCE = 40.0  # and the squared score that a faint part needs to show its own
 _LEADING_LINE = 0.04  # of the power of a signal that lifts the whole band
@@ -99,13 +99,13 @@ def _restlessness(hill: Record, ticks: int) -> float:
 
 
 @lean
-def take_turns(left: Record, right: Record, whole: Record, ticks: int) -> bool:
-    """Whether two hills' powers change much more than their sum does, or than that of all."""
+def unrest(left: Record, right: Record, whole: Record, ticks: int) -> float:
+    """How much the sum of two hills changes, or that of all, over what the quieter one does."""
     ours, theirs, together = left["series"], right["series"], 0.0
     for n in range(1, ticks):
         together += abs(ours[n] + theirs[n] - ours[n - 1] - theirs[n - 1])
     least = min(_restlessness(left, ticks), _restlessness(right, ticks))
-    return min(together, _restlessness(whole, ticks)) < _TURNS * least
+    return min(together, _restlessness(whole, ticks)) / max(least, TINY)
 
 
 @lean
@@ -177,7 +177,7 @@ def _are_apart(
     if minor and not whole["keyed"] and _is_mirrored(model, rows, strong, weak, ticks):
         return False
     turns = min(ticks, SERIES, model["tick"] - whole["first"])  # the first tick is often partial
-    if turns > _FEWEST_TURNS and take_turns(left, right, whole, turns):
+    if turns > _FEWEST_TURNS and unrest(left, right, whole, turns) < TURNS:
         return False
     # A sweep fills its band in time, so a lasting gap with plain noise lies between two signals.
     gapped = (
@@ -190,11 +190,12 @@ def _are_apart(
     gapped = gapped or (
         depth > _SIDE_LOBE_DB and is_line(profile, left) and is_line(profile, right)
     )
+    steady = _never_pauses(left, turns) and _never_pauses(right, turns)
     if whole["keyed"] or (whole["sweeps"] and not (gapped and _coincide(left, right, turns))):
-        return _never_pauses(left, turns) and _never_pauses(right, turns)
+        return steady
     # Two that each hold their power, with a deep valley between them, are two transmitters.
     settled = ticks > SERIES and not whole["engulfs"] and depth > _STEADY_VALLEY_DB
-    if settled and narrow and _never_pauses(left, turns) and _never_pauses(right, turns):
+    if settled and narrow and steady:
         return True
     in_turn = (
         left["last"] <= right["first"] + ONSET_TICKS or right["last"] <= left["first"] + ONSET_TICKS

@@ -14,11 +14,12 @@ from streamdsdt.core.search.history import DEPTH, average, row_at, total
 from streamdsdt.core.search.kinship import (
     LINE_REACH,
     SKIRT_SHARE,
+    TURNS,
     describe,
     divide,
     is_line,
     onset_doubt,
-    take_turns,
+    unrest,
 )
 from streamdsdt.core.search.tracks import (
     absorb,
@@ -44,12 +45,14 @@ _SWEEP_VARIANCE = 3.0  # times that of a noise-like channel
 _MENDED_VOTES = 6  # further looks that must agree before a track is split that was once mended
 _LONG_LOOK = 192  # ticks; over so many looks, chance too makes valleys between keyed lines
 _FAINT = 4.0  # an excess under which the pieces of one signal are found at different times
+# Keyed lines show in so many ticks, by being this much rougher than noise, within so many bins.
 _KEYED_TICKS, _KEYED_DB, _KEYED_CLUSTER = 24, 0.3, 48
 _KEYED_BINS, _KEYED_RATIO = 10, 30.0  # the span and the ratio of powers within which two may be one
 
 _SETTLED_TICKS = 32  # after which the floor is known under any signal
 _BEFORE_TICKS = 16  # that show whether it was there before
 _WITNESS_SCORE = 8.0
+_YOUNG_FLOOR_ERROR = 0.4  # of the noise; before then, a hop of a sweep can be off by this
 _QUIET_SCORE, _QUIET_SHARE = 3.0, 0.1
 _WIDE_SHARE = 0.25  # of the band
 _PATIENCE = (48, 1024)  # ticks after which a shapeless rise is floor: a wide one, and any
@@ -167,11 +170,12 @@ def was_witnessed(model: Record, rows: Floats, track: Record) -> bool:
     if born < _FIT_TICKS[0] and track["level"] < _TALL**2:
         return False
     known = score_of_mean(1 + track["level"], variance_of(model, high - low + 1, born))
-    if born < _SETTLED_TICKS and known < _WITNESS_SCORE:
+    if born < _SETTLED_TICKS and (known < _WITNESS_SCORE or track["level"] < _YOUNG_FLOOR_ERROR):
         return False
-    if average(rows, low, high, born - 1, born - 1, model["tick"], memory.SMOOTH) == 1:  # noqa: SIM102
-        if _mean_excess(rows[memory.SMOOTH], low, high) + 1 < _QUIET_SHARE**2 * track["level"]:
-            return True
+    exact = average(rows, low, high, born - 1, born - 1, model["tick"], memory.SMOOTH) == 1
+    last = _mean_excess(rows[memory.SMOOTH], low, high) + 1
+    if exact and last < _QUIET_SHARE**2 * track["level"]:
+        return True
     ticks = average(rows, low, high, born - _BEFORE_TICKS, born - 1, model["tick"], memory.SMOOTH)
     if not ticks:
         return False
@@ -346,9 +350,10 @@ def _are_one_keyed_line(
         max(track["core_high"], other["core_high"]),
     )
     shared = core_bins(track) + core_bins(other) - (high - low + 1)
-    if high - low > _KEYED_BINS or max(track["power"], other["power"]) > _KEYED_RATIO * min(
+    twins = abs(track["born"] - other["born"]) <= 1 and (track["resolved"] or other["resolved"])
+    if high - low > (_KEYED_CLUSTER if twins else _KEYED_BINS) or max(
         track["power"], other["power"]
-    ):
+    ) > _KEYED_RATIO * min(track["power"], other["power"]):
         return False
     if 2 * shared > min(core_bins(track), core_bins(other)):
         return True
@@ -360,7 +365,7 @@ def _are_one_keyed_line(
             total(power, low, cut),
             total(power, cut + 1, high),
         )
-    return ticks >= memory.SERIES // 2 and take_turns(hills[0], hills[1], hills[0], ticks)
+    return ticks >= memory.SERIES // 2 and unrest(hills[0], hills[1], hills[0], ticks) < TURNS
 
 
 @lean

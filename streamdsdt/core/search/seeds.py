@@ -32,16 +32,16 @@ from streamdsdt.core.search import tiles
 from streamdsdt.core.search.adoption import adopt
 from streamdsdt.core.search.extent import grow, score_band, trim
 from streamdsdt.core.search.history import date, total
-from streamdsdt.core.search.ignored import spills_from_ignored
+from streamdsdt.core.search.ignored import spills_from_ignored, touches_ignored
 from streamdsdt.core.search.kinship import describe, divide, is_line
-from streamdsdt.core.search.review import take_profile
+from streamdsdt.core.search.review import YOUTH, take_profile
 from streamdsdt.core.search.tracks import is_claiming, unpaint
 
 _DATED_TILES = 4  # the start of a signal is sought this many tiles back
 _DATING_GAIN = 1.25  # the most that fitting its start adds to a score; more would be a spike
 _SURE_CONTRAST = 1.4  # times the least, which the floor's own errors just reach at times
 _YOUNG_FLOOR, _FLANK_BINS = 8, 24  # frames in which the floor is checked against so many bins
-_SKIRT_TICKS = 2  # a track is not announced before it is older
+_FEWEST_TILES = 4  # of a width, for a wider one to be tried
 _WHOLE_BAND = 0.88  # of the bins; so wide and faint a rise is an error of the level
 _STILL_ON = 8.0  # the log-likelihood against a signal since it was last seen, under which it is on
 _SAMPLED_TICKS = 4  # once settled, short tiles are learned from in one tick of these
@@ -171,18 +171,19 @@ def follow_seed(
 
 @lean
 def drop_skirts(model: Record, rows: Floats, frame: Floats, tracks: Records, part: Record) -> None:
-    """Drop the new tracks that a few more frames show to be the skirts of an ignored signal."""
+    """Drop the young tracks that more frames show to be an ignored signal's skirts."""
     tick = model["tick"]
     for index in range(model["tracks"] if model["ignored"] else 0):
         track = tracks[index]
-        if is_claiming(track) and 0 < tick - track["born"] <= _SKIRT_TICKS and not track["serial"]:
+        young = is_claiming(track) and 0 < tick - track["born"] < 2 * YOUTH
+        if young and touches_ignored(model, rows, track):
             span = part["low"], part["high"] = track["low"], track["high"]
             part["first"] = track["born"]
             ticks = take_profile(model, rows, tracks, span, (track["born"], tick), (index, index))
             describe(model, rows[PROFILE], part, ticks)
             if spills_from_ignored(model, rows, frame, part):
                 unpaint(rows, tracks, index)
-                track["state"] = memory.DEAD
+                track["state"] = OFF if track["serial"] else memory.DEAD
 
 
 @lean
@@ -222,7 +223,7 @@ def search_tiles(
             # Tiles of two bins and up are pairs of the level under them.
             coarse = fine
             if i:
-                if fine.size < 2 * 2:
+                if fine.size < _FEWEST_TILES:
                     break
                 coarse = rows[FINE if i % 2 else memory.WIDE, : fine.size // 2]
                 top = tiles.pair_up(fine, coarse)

@@ -12,7 +12,7 @@ from streamdsdt.core.memory import BLOCKS, DURATIONS, UNCLAIMED, Floats, Record
 
 @lean
 def _rank(power: np.float32) -> np.int32:
-    """The bits of a positive float, which sort as it does. Their maximum vectorises; its does not."""
+    """A positive float's bits: they sort as it does, and only their maximum vectorises."""
     return np.float32(power).view(np.int32)
 
 

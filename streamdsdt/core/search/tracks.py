@@ -115,7 +115,7 @@ def expected_score(model: Record, track: Record) -> float:
 
 
 @lean
-def test_presence(model: Record, rows: Floats, tracks: Records, index: int) -> None:
+def weigh_presence(model: Record, rows: Floats, tracks: Records, index: int) -> None:
     """Weigh this frame's evidence that a sure track has ended, and switch it off on enough."""
     track, tick = tracks[index], model["tick"]
     power = rows[row_at(tick)]

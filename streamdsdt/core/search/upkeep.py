@@ -20,7 +20,7 @@ from streamdsdt.core.memory import (
     Records,
 )
 from streamdsdt.core.noise.decibels import to_decibels
-from streamdsdt.core.noise.law import DB_PER_NEPER, mean_power_height
+from streamdsdt.core.noise.law import DB_PER_NEPER, POWER_PER_SCORE, mean_power_height
 from streamdsdt.core.noise.tail import SURE_RATE
 from streamdsdt.core.search import accounts, review
 from streamdsdt.core.search.adoption import gather_pieces
@@ -36,7 +36,7 @@ from streamdsdt.core.search.tracks import (
     longest_gap,
     neighbour,
     paint,
-    test_presence,
+    weigh_presence,
 )
 
 _LINGER = 8  # ticks for which an ended track can still turn out to be a piece of another
@@ -45,6 +45,8 @@ _ANNOUNCE_TICKS = 2  # after which a signal's pieces have come together
 _UNPROVEN_TICKS = 16  # for which a faint signal from the start may yet be the floor's own shape
 _RECOUNT_AGES = (4, 16)  # at which the first clicks no longer set the account's cells
 _SPUR_SHARE = 0.02  # of its signal's power
+_SURPRISE = 4 / 3  # times a sure peak's, for hits in a row: they have more ways to come about
+_LOWEST_SNR_DB = -300.0
 _LIFTED = 1.3  # times the noise, over which the whole band is still raised
 _SLIDE_SHARE = 0.7  # of its power lies around the peak of a line
 _SLIDE_BINS, _SLIDE_REACH = 10, 96
@@ -54,7 +56,7 @@ _LOBE_RATIO, _LOBE_CORES = 4.0, 16
 
 
 @lean
-def test_tracks(model: Record, rows: Floats, tracks: Records) -> None:
+def weigh_tracks(model: Record, rows: Floats, tracks: Records) -> None:
     """Decide which sure tracks are still on, and claim their bins in this frame."""
     owner, unclaimed = rows[OWNER], rows[memory.UNCLAIMED]
     for i in range(model["bins"]):
@@ -67,7 +69,7 @@ def test_tracks(model: Record, rows: Floats, tracks: Records) -> None:
     for index in range(model["tracks"]):
         track = tracks[index]
         if track["state"] == ON:
-            test_presence(model, rows, tracks, index)
+            weigh_presence(model, rows, tracks, index)
     for index in range(model["tracks"]):
         track = tracks[index]
         if track["state"] == OFF and is_claiming(tracks[int(max(owner[track["peak"]], 0))]):
@@ -84,7 +86,7 @@ def test_tracks(model: Record, rows: Floats, tracks: Records) -> None:
             elif not is_claiming(cover):
                 track["state"], track["seen"] = ON, model["tick"] - 1
                 paint(rows, tracks, index)
-                test_presence(model, rows, tracks, index)
+                weigh_presence(model, rows, tracks, index)
         if (
             track["state"] == HIDDEN
             or not track["sure"]
@@ -116,6 +118,31 @@ def test_tracks(model: Record, rows: Floats, tracks: Records) -> None:
             claimed = unclaimed[track["low"] : high]
             for i in range(claimed.size):
                 claimed[i] = 1
+
+
+@lean
+def _give_to_floor(model: Record, rows: Floats, track: Record) -> None:
+    """Have a track's bins learned anew, and soon."""
+    track["witnessed"], model["swamped"] = False, False
+    for i in range(track["low"], track["high"] + 1):
+        rows[memory.WEIGHT, i] = rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
+    model["floor_moved"] = model["block_frames"]
+    model["due"] = min(model["due"], model["block_frames"] + review.YOUTH)
+
+
+@lean
+def _recount_changed(model: Record, rows: Floats, tracks: Records, noise: float) -> None:
+    """Sum anew the accounts of the tracks that were split, backdated or still finding a shape."""
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        if track["state"] == DEAD or track["opened"] < 0 or track["covered"]:
+            continue
+        age = model["tick"] - track["opened"]
+        backdated = age > 0 and not track["frames"] + track["unsure_frames"]
+        young = is_claiming(track) and (age == _RECOUNT_AGES[0] or age == _RECOUNT_AGES[1])
+        if track["changed"] < 0 or backdated or (young and not track["sweeps"]):
+            review.recount(model, rows, tracks, index, noise)
+            track["changed"] = max(track["changed"], track["born"])
 
 
 @lean
@@ -156,22 +183,10 @@ def review_tracks(
         review.split(model, rows, tracks, index, first, hills)
         if due and not (track["engulfs"] and model["lift"] > _LIFTED):
             review.narrow_reach(model, rows, tracks, index)
-        if due and track["witnessed"] and not model["referenced"]:  # noqa: SIM102
-            if review.is_change_of_floor(model, rows, track):
-                track["witnessed"], model["swamped"] = False, False
-                for i in range(track["low"], track["high"] + 1):
-                    rows[memory.WEIGHT, i] = rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
-                model["floor_moved"] = model["block_frames"]
-                model["due"] = min(model["due"], model["block_frames"] + review.YOUTH)
-    for index in range(model["tracks"]):
-        track = tracks[index]
-        age = tick - track["opened"]
-        backdated = age > 0 and not track["frames"] + track["unsure_frames"]
-        young = is_claiming(track) and (age == _RECOUNT_AGES[0] or age == _RECOUNT_AGES[1])
-        if track["state"] != DEAD and track["opened"] >= 0 and not track["covered"]:  # noqa: SIM102
-            if track["changed"] < 0 or backdated or (young and not track["sweeps"]):
-                review.recount(model, rows, tracks, index, noise)
-                track["changed"] = max(track["changed"], track["born"])
+        learnable = due and track["witnessed"] and not model["referenced"]
+        if learnable and review.is_change_of_floor(model, rows, track):
+            _give_to_floor(model, rows, track)
+    _recount_changed(model, rows, tracks, noise)
 
 
 @lean
@@ -207,11 +222,15 @@ def show(model: Record, rows: Floats, track: Record) -> None:
     height = rows[memory.RESIDUAL, peak] - model["level"]
     if track["span"] > 1:
         height = (
-            track["level"] / 0.02 if linear else to_decibels(max(track["top"], 1 + track["level"]))
+            track["level"] / POWER_PER_SCORE
+            if linear
+            else to_decibels(max(track["top"], 1 + track["level"]))
         )
     elif not linear:
         height -= mean_power_height(model["spread"], False)
-    snr_db = DB_PER_NEPER * math.log(max(height, memory.TINY)) if linear else max(height, -300.0)
+    snr_db = (
+        DB_PER_NEPER * math.log(max(height, memory.TINY)) if linear else max(height, _LOWEST_SNR_DB)
+    )
     first = model["first_bin"]
     shown["bin"], shown["low"], shown["high"] = first + peak, first + low, first + high
     shown["snr_db"], shown["frames"] = np.rint(100 * snr_db) / 100, track["span"]
@@ -261,7 +280,7 @@ def count_hit(
         again = -math.log(min(model["alarm_rate"] * places, 1.0)) * model["novelty"]
         if track["span"] == 1:
             track["surprise"] += again if track["surprise"] else -math.log(model["alarm_rate"])
-        track["sure"] = track["surprise"] > -2 * math.log(SURE_RATE) * 2 / 3
+        track["sure"] = track["surprise"] > -_SURPRISE * math.log(SURE_RATE)
     if model["confirm"] >= 0:
         ready = track["hits"] >= model["confirm"]
     else:
@@ -297,7 +316,9 @@ def _pair_lobes(model: Record, rows: Floats, tracks: Records, index: int, notes:
 
 
 @lean
-def _collect_spurs(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
+def _collect_spurs(
+    model: Record, rows: Floats, tracks: Records, index: int, notes: Records
+) -> None:
     """What is far weaker than a signal, close to it, and came and went with it is its spur."""
     track = tracks[index]
     for piece in range(model["tracks"]):
@@ -310,11 +331,21 @@ def _collect_spurs(model: Record, rows: Floats, tracks: Records, index: int, not
 
 
 @lean
+def _is_prelude(track: Record, other: Record) -> bool:
+    """Whether a track was the first symbols of a wider, keyed one that took over from it."""
+    within = other["core_low"] - 1 <= track["peak"] <= other["core_high"] + 1
+    keyed = other["sweeps"] or (other["moves"] and core_bins(other) > 2 * LINE_REACH)
+    alike = 1 / _LOBE_RATIO < track["power"] / other["power"] < _LOBE_RATIO
+    narrower = core_bins(track) < core_bins(other) - 1
+    return bool(within and keyed and alike and narrower and other["born"] <= track["seen"] + 1)
+
+
+@lean
 def _join_host(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
     """A brief, lesser track that touched a longer one was a flicker of that one's edge."""
     track = tracks[index]
     length = track["seen"] - track["born"] + 1
-    for step in (-1, 1) if length <= _BURST_TICKS else (0, 0):
+    for step in (-1, 1) if length <= 2 * _BURST_TICKS else (0, 0):
         edge = track["core_high"] if step > 0 else track["core_low"]
         end = min(max(edge + step * max(LINE_REACH, core_bins(track)), -1), model["bins"])
         host = neighbour(rows, tracks, track["peak"], end, index) if step else NOBODY
@@ -323,8 +354,10 @@ def _join_host(model: Record, rows: Floats, tracks: Records, index: int, notes: 
             inside = other["born"] <= track["born"] + 1 and track["seen"] <= other["seen"] + 1
             gap = max(other["low"] - track["core_high"], track["core_low"] - other["high"])
             touching = gap < LINE_REACH and track["power"] < SKIRT_SHARE * other["power"]
+            inside = inside and length <= _BURST_TICKS
             swept = other["sweeps"] and track["power"] < 2 * other["power"]
-            if inside and 2 * length <= other["seen"] - other["born"] and (touching or swept):
+            lasting = 2 * length <= other["seen"] - other["born"]
+            if lasting and (_is_prelude(track, other) or (inside and (touching or swept))):
                 absorb(model, rows, tracks, host, index, notes)
 
 
