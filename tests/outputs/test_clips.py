@@ -116,7 +116,8 @@ def test_only_our_oldest_clips_make_room(tmp_path):
     assert set(folder.iterdir()) == {*foreign, *kept, *(p.with_suffix(".sigmf-data") for p in kept)}
 
 
-def test_a_full_disk_loses_clips_and_no_events(tmp_path):
+def test_a_full_disk_loses_clips_and_no_events(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # the limit would cut those files short
     air = write_bursts(tmp_path, 2.5, *THREE)
     done = run(
         *("replay", air, "--clips", tmp_path / "clips", "--events", tmp_path / "e.jsonl"),

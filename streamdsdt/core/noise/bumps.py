@@ -171,7 +171,8 @@ def _mark(
             if kind == NARROW and top < _drop_beyond(upper, start, i):
                 found = 0  # the cap of something rounder, such as a sweeper's hop
             flat = possible & (TALL | FLAT_TOPPED) != 0 and _has_flat_top(grid, lower, start, i)
-            if (possible & TALL and top > max(_TALL[0], _TALL[1] * error)) or (possible & TALL and top > _PROMINENT[0] + _PROMINENT[1] * error and flat):
+            block = flat and top > _PROMINENT[0] + _PROMINENT[1] * error
+            if possible & TALL and (block or top > max(_TALL[0], _TALL[1] * error)):
                 found |= TALL
             elif possible & FLAT_TOPPED and top > _LONE[0] + _LONE[1] * error:
                 near = _lead(upper, start, i, max(width // 2, _FEWEST_CELLS - 1))[0]

@@ -164,7 +164,7 @@ def review_tracks(
         track["top"] = max(track["top"], 1 + track["level"])
         if tick >= track["next_fit"]:
             review.refit(model, rows, tracks, index, hills)
-        changed, age = tick - track["changed"] + 1, tick - track["born"]
+        changed = tick - track["changed"] + 1
         due = tick >= track["next_review"]
         # After its reach has grown, a track is looked at 1, 2, 4... ticks later.
         fresh = track["changed"] > track["born"] and changed <= review.YOUTH
