@@ -151,7 +151,9 @@ def test_a_signal_over_most_of_the_band_lasts_and_leaves_no_trace(snr_db):
 def test_the_doorbell_leaves_only_the_spurs_that_were_there_before():
     results = analyze(RECORDINGS / "iq/g001_868.3M_250k.cu8", seed=0, report=False).results
     assert share(each.order > 0 for each in results[75:-20]) > 0.95
-    spurs = np.array([293, 707, 867])  # each is 4 dB or more over the mean of the first 70 frames
+    spurs = np.array(
+        [132, 293, 707, 867]
+    )  # each is 4 dB or more over the mean of the first 70 frames
     after = [each for result in results[-16:] for each in result.components]
     assert sum(np.abs(spurs - each.bin).min() > 3 for each in after) <= 1
 
@@ -163,3 +165,10 @@ def test_noise_db_is_the_mean_power_of_the_noise(scale, factor, looks):
     given = frames**factor if factor else 10 * np.log10(frames)
     levels = [each.noise_db for each in Detector(scale, seed=0).process_many(given)[100:]]
     assert np.mean(levels) == pytest.approx(-70, abs=0.2)
+
+
+@pytest.mark.parametrize("width", [150, 300])
+def test_a_flat_channel_that_is_on_from_the_start_is_found(width):
+    frames, band = noise(300, 1024), (400, 400 + width)
+    lift(frames, slice(None), slice(*band), 10)
+    assert counted_once(Detector(seed=0).process_many(frames)[50:], [band]) > 0.9

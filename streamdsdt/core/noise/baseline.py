@@ -98,7 +98,8 @@ def _floor_under(
     mean: Floats, error: float, faintest: float, held: NDArray[np.bool_] | None = None
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """The floor of a mean spectrum, and the bins that hold signals."""
-    _lift_ends(mean)
+    if mean.size % 2 and error < _ONE_DEGREE_DB / 2:  # such an FFT has an odd number of bins
+        _lift_ends(mean)
     kinds, ground = bumps.classify_bumps(mean, error, faintest)
     if np.count_nonzero(kinds & bumps.SMALL) > _RIPPLE_SHARE * mean.size:
         kinds &= ~np.uint8(bumps.SMALL)
