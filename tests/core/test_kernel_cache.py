@@ -5,14 +5,12 @@ import shutil
 import subprocess
 import sys
 
-import pytest
-
 from support import ROOT
 
 INNER = "from streamdsdt.core.jit import exact\n@exact\ndef inner(x):\n    return x + {}\n"
 OUTER = """
 from streamdsdt.core.jit import fast
-from streamdsdt.{}.deep.inner import inner
+from streamdsdt.core.deep.inner import inner
 @fast
 def outer(x):
     return 2 * inner(x)
@@ -20,14 +18,13 @@ def outer(x):
 CALL = "from streamdsdt.core.outer import outer; print(outer(1), len(outer.stats.cache_hits))"
 
 
-def install(folder, home):
-    (folder / "streamdsdt/core").mkdir(parents=True)
-    (folder / f"streamdsdt/{home}/deep").mkdir(parents=True)
+def install(folder):
+    (folder / "streamdsdt/core/deep").mkdir(parents=True)
     (folder / "streamdsdt/__init__.py").touch()
     for name in ("jit.py", "checked_cache.py"):
         shutil.copy(ROOT / "streamdsdt/core" / name, folder / "streamdsdt/core")
-    (folder / "streamdsdt/core/outer.py").write_text(OUTER.format(home))
-    (inner := folder / f"streamdsdt/{home}/deep/inner.py").write_text(INNER.format(1))
+    (folder / "streamdsdt/core/outer.py").write_text(OUTER)
+    (inner := folder / "streamdsdt/core/deep/inner.py").write_text(INNER.format(1))
     return inner
 
 
@@ -45,7 +42,7 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
         at = data.index(b"\x7fELF") + 64
         return data[:at] + bytes(200) + data[at + 200 :]
 
-    install(tmp_path, "core")
+    install(tmp_path)
     assert call(tmp_path) == (4, 0, False)
     for ending, damage in (
         ("nbi", lambda data: b""),
@@ -58,9 +55,15 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
     assert call(tmp_path) == (4, 1, False)
 
 
-@pytest.mark.parametrize("home", ["core", "events"])
-def test_an_edit_to_a_called_kernel_is_noticed(tmp_path, home):
-    inner = install(tmp_path, home)
+def test_all_kernels_are_in_the_core_whose_edits_are_watched():
+    sources = [*(ROOT / "streamdsdt").rglob("*.py"), *(ROOT / "adapters").rglob("*.py")]
+    users = [path for path in sources if "core.jit import" in path.read_text()]
+    assert users
+    assert all(path.is_relative_to(ROOT / "streamdsdt/core") for path in users)
+
+
+def test_an_edit_to_a_called_kernel_is_noticed(tmp_path):
+    inner = install(tmp_path)
     assert call(tmp_path)[0] == 4
     inner.write_text(INNER.format(10))
     assert call(tmp_path)[0] == 22
