@@ -26,6 +26,9 @@ SCENES = {
     "new gain every frame": Receiver(TONES, gain_db=lambda n: GAINS[n]),
     "1/f": Receiver(TONES, floor_db=lambda x: -20 * np.log10(x + 0.002)),
     "ripple": Receiver(TONES, floor_db=lambda x: 3 * np.sin(50 * x), looks=lambda _: 8),
+    "slow ripple": Receiver(
+        TONES, bins=4096, floor_db=lambda x: 2 * np.sin(30 * x) + 4 * x, looks=lambda _: 16
+    ),
     "hoppers": Receiver([Signal(50 + 9 * n, 22, on=keyed(0.02, n)) for n in range(100)]),
     "keyed channels": Receiver(
         [Signal(300, 24, 120, keyed(0.4, 1)), Signal(700, 24, 30, keyed(0.9, 2))]
