@@ -27,6 +27,7 @@ _PASSBAND_QUANTILE, _PASSBAND_SAMPLES = 0.8, 64
 _RIPPLE_SHARE = 0.3  # of the band; so many small bumps are the receiver's own
 _LEAST_NOISE_SHARE = 0.2  # of the band, which stands for the noise however crowded it is
 _HELD_FROM = 48  # frames, before which a bump may be the first frames' chance
+_CREST_SHARE = 1 / 18  # of the band; channels this faint and wider need a reference
 _END_BINS = 4
 _ONE_DEGREE_DB = 3.0  # by which noise of one degree of freedom lies under that of two
 _VALLEY_ERRORS = 3.0
@@ -94,6 +95,14 @@ def _lift_ends(mean: Floats) -> None:
             side[i] = max(side[i], min(side[i] + _ONE_DEGREE_DB / (1 + i), inner))
 
 
+def _drop_crests(kinds: NDArray[np.uint8]) -> None:
+    """A small bump that is also wide is the crest of a slow ripple."""
+    edges = np.flatnonzero(np.diff(kinds & bumps.SMALL != 0, prepend=False, append=False))
+    for start, stop in edges.reshape(-1, 2):
+        if stop - start > _CREST_SHARE * kinds.size:
+            kinds[start:stop] &= ~np.uint8(bumps.SMALL)
+
+
 def _floor_under(
     mean: Floats, error: float, faintest: float, held: NDArray[np.bool_] | None = None
 ) -> tuple[Floats, NDArray[np.bool_]]:
@@ -103,6 +112,7 @@ def _floor_under(
     kinds, ground = bumps.classify_bumps(mean, error, faintest)
     if np.count_nonzero(kinds & bumps.SMALL) > _RIPPLE_SHARE * mean.size:
         kinds &= ~np.uint8(bumps.SMALL)
+    _drop_crests(kinds)
     masked = kinds != 0 if held is None else held | (kinds != 0)
     if masked.all():
         masked = mean > np.quantile(mean, _LEAST_NOISE_SHARE / 2)

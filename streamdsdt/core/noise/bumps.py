@@ -21,7 +21,7 @@ Bumps = tuple[NDArray[np.uint8], Floats]  # each bin's kinds, and the level its 
 # What each kind must show: its height in dB, standard errors on top, and the widest share of the
 # band. Past a sixth, a passband between two roll-offs looks like a weak channel.
 _SMALL = (1.5, 3.3, 1 / 48)
-_LONE = (1.5, 2.0, 1 / 20)  # with nothing like it around; wider and round, it is a ripple's crest
+_LONE = (1.5, 2.0, 1 / 10)  # a small bump with nothing like it around
 _FLAT_TOPPED = (2.5, 3.0, 1 / 6)
 _PROMINENT = (6.0, 2.0, 1 / 8)
 _TALL = (12.0, 4.5, 1 / 3)
@@ -182,7 +182,7 @@ def _mark(
                     found |= FLAT_TOPPED
                 elif top > _PROMINENT[0] + _PROMINENT[1] * error and far > _FLAT_TOPPED[0]:
                     found |= possible & PROMINENT
-                elif alone > _ALONE * top and (flat or width * cell <= _LONE[2] * kinds.size):
+                elif alone > _ALONE * top and width * cell <= _LONE[2] * kinds.size:
                     found |= SMALL
             if found:
                 for j in range(max((start - 1) * cell, 0), min((i + 1) * cell, kinds.size)):
