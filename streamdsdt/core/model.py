@@ -210,7 +210,7 @@ class Model:
         tail.is_stepped = model["quantum"] > _STEPPED * tail.spread
         if tail.is_stepped:  # the next step up is no signal, in however many cells
             contrast_db = max(contrast_db, _STEPPED * float(model["quantum"]))
-        contrast = math.expm1(contrast_db / law.DB_PER_E)
+        contrast = math.expm1(min(contrast_db, law.LARGEST_DB) / law.DB_PER_E)
         least = contrast_db / (1 + learned)  # one trace cannot tell a fainter peak from ripple
         if self.linear:
             contrast = law.POWER_PER_SCORE * max(_LEAST_CONTRAST_SCORE, _FLOOR_ERRORS * error)
