@@ -26,6 +26,7 @@ _STAND_INS = {
     "\u202f": " ",
     "\u2212": "-",
 }
+_JUDGED = 4000  # characters that decide whether an input is text
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _CONTROL = re.compile("[\0-\x08\x0e-\x1f]")
 
@@ -77,18 +78,17 @@ def decode_text(data: bytes) -> str:
 
 def sample_text(head: bytes) -> str | None:
     """The start of an input as text, or None if it is binary."""
-    text = decode_text(head)
-    odd = sum(not (each.isprintable() or each in "\n\t\f") for each in text[:4000])
-    foreign = sum(not each.isascii() for each in text[:4000])
-    size = len(text[:4000])
-    if size and odd <= size / 100 and foreign <= 20 + size / 4:
-        return text
+    start = decode_text(head[: 2 * _JUDGED])  # all of a binary head would take 20 ms
+    start = (start if len(start) > _JUDGED else decode_text(head))[:_JUDGED]
+    odd = sum(not (each.isprintable() or each in "\n\t\f") for each in start)
+    foreign = sum(not each.isascii() for each in start)
+    if start and odd <= len(start) / 100 and foreign <= 20 + len(start) / 4:
+        return decode_text(head)
     # Remarks in another script or code page can outweigh the numbers of a narrow table.
-    lines = text[:4000].split("\n")
+    lines = start.split("\n")
     numbered = sum(re.search("[0-9]", line) is not None for line in lines)
-    return (
-        text if numbered > max(len(lines) / 2, 4) and not _CONTROL.search(text, 0, 4000) else None
-    )
+    is_text = numbered > max(len(lines) / 2, 4) and not _CONTROL.search(start)
+    return decode_text(head) if is_text else None
 
 
 def read_lines(stream: Stream) -> Iterator[Lines]:

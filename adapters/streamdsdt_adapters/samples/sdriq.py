@@ -33,9 +33,10 @@ def read(reading: Reading) -> Iterator[Block]:
         stream.warn("its header fails its checksum, so check the rate and centre")
     time = time / 1000 if time > _LAST_SECOND else time
     capture = Capture(rate or None, center, time if 0 < time < _LAST_SECOND else None)
-    # 24 bits lie in the low end of 32.
-    size, gain = (2, 1) if bits == 16 else (4, 256)
-    chunks = (decode(data, f"<i{size}", True) * gain for data in stream.records(2 * size, "sample"))
+    size = 2 if bits == 16 else 4
+    chunks = (decode(data, f"<i{size}", True) for data in stream.records(2 * size, "sample"))
+    if size == 4:  # 24 bits lie in the low end of 32
+        chunks = (chunk * 256 for chunk in chunks)
     return spectra_of(reading, chain([capture], chunks), f"i{8 * size}_le")
 
 

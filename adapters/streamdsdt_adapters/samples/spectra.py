@@ -19,6 +19,7 @@ from streamdsdt.frames import (
     Samples,
 )
 from streamdsdt.front_end import DEFAULT_FFT, FrontEnd
+from streamdsdt.support import sample_types
 from streamdsdt.support.units import format_hz
 from streamdsdt_adapters.description import Capture as Capture
 from streamdsdt_adapters.reading import Reading
@@ -31,18 +32,15 @@ _Parts = Iterable[Capture | NDArray[Any]]
 
 
 def decode(data: bytes | memoryview, dtype: np.dtype[Any] | str, is_complex: bool) -> NDArray[Any]:
-    """Raw samples as floats, with integers scaled to a full scale of 1."""
+    """Raw samples as floats at a full scale of 1, or as pairs, which the front end scales."""
     raw = np.frombuffer(data, dtype)
-    with np.errstate(all="ignore"):
-        values: NDArray[Any] = raw.astype(
-            np.float64 if raw.dtype.kind in "iu" and raw.itemsize > 2 else np.float32, copy=False
-        )
     if raw.dtype.kind in "iu":
-        half = 2.0 ** (8 * raw.itemsize - 1)
-        if raw.dtype.kind == "u":
-            values -= half - 0.5
-        values *= 1 / half
-    values = np.require(values, np.float32, ["C", "A"])
+        if is_complex and raw.itemsize <= 2:
+            return raw.view(sample_types.pair_of(raw.dtype))
+        values = sample_types.scaled(raw)
+    else:
+        with np.errstate(all="ignore"):
+            values = np.require(raw, np.float32, ["C", "A"])
     return values.view(np.complex64) if is_complex else values
 
 
@@ -94,7 +92,8 @@ class Spectra:
         with np.errstate(over="ignore", invalid="ignore"):  # past float32: cells to leave out
             frames = front_end.push(samples)
             if self._settings.keep_samples:
-                self._unframed.append(samples.astype("F" if front_end.is_complex else "f"))
+                floats = sample_types.as_floats(samples)
+                self._unframed.append(floats.copy() if floats is samples else floats)
         if not len(frames):
             return None
         self._spike = self._spike or front_end.spike()
@@ -183,13 +182,13 @@ def spectra_of(reading: Reading, parts: _Parts, number: str = "f32_le") -> Itera
         if not part.size:
             continue
         part = part.reshape(len(part), -1)
-        if settings.iq and part.dtype.kind != "c":
+        if settings.iq and not sample_types.is_complex(part.dtype):
             part = pair_iq(part)
         if not channels:
             channels = _open_channels(reading, part.shape[1], capture)
             if description:
                 description.number, description.channels = number, part.shape[1]
-                description.is_complex = part.dtype.kind == "c"
+                description.is_complex = sample_types.is_complex(part.dtype)
         samples += len(part)
         for channel, spectra in channels.items():
             if block := spectra.push(part[:, channel]):

@@ -8,6 +8,7 @@ from scipy import signal
 
 from inputs.samples import IQ, encode, write_sigmf
 from streamdsdt import FrontEnd, InputError
+from streamdsdt_adapters.samples.spectra import decode
 from support import json_lines, peaks, read, run, share, times, values
 
 
@@ -39,6 +40,17 @@ def test_the_front_end_equals_scipy_however_the_samples_are_cut(
     expected = power[bins, : count * average].T.reshape(count, average, -1).mean(axis=1)
     assert frames == pytest.approx(expected, rel=1e-2, abs=1e-9)
     assert np.abs(front_end.axis(1).hz) == pytest.approx(np.abs(hz[bins]))
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i1", "<u2", "<i2", ">i2"])
+@pytest.mark.parametrize("settings", [(256, 1, "hann", 0), (125, 3, "hamming", 0.6)])
+def test_integers_give_the_frames_of_their_floats_even_mixed_with_those(dtype, settings):
+    data, half = encode(IQ, dtype), 2 ** (8 * np.dtype(dtype).itemsize - 1)
+    floats = ((np.frombuffer(data, dtype) - (half - 0.5) * ("u" in dtype)) / half).view(complex)
+    pairs, front_end = decode(data, dtype, True), FrontEnd(*settings)
+    parts = pairs[:100], pairs[100:3000], floats[3000:4000], np.repeat(pairs[4000:], 2)[::2]
+    frames = np.vstack([front_end.push(part) for part in parts])
+    assert np.array_equal(frames, FrontEnd(*settings).push(floats))
 
 
 @pytest.mark.parametrize(
