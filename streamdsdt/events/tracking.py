@@ -6,14 +6,16 @@ import math
 import secrets
 import time
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+import msgspec
 
 from streamdsdt.config import EventSettings
 from streamdsdt.core.detector import Detector
 from streamdsdt.core.output import BROADBAND, END, Note
 from streamdsdt.events.event import Event
 from streamdsdt.events.gaps import SensorClock, Visits
-from streamdsdt.events.timeline import Moment, Timeline
+from streamdsdt.events.timeline import Moment, Stretch, Timeline
 from streamdsdt.frames import Axis, Block
 from streamdsdt.pipeline import Observer
 from streamdsdt.results import Result
@@ -32,11 +34,25 @@ class _Open(NamedTuple):
     first: Moment
 
 
-def _frequency(axis: Axis, place: float) -> float:
-    """The frequency of a place between bins, or up to half a bin beyond them."""
-    nearest = min(max(round(place), 0), axis.hz.size - 1)
-    step = axis.step_hz if axis.hz[-1] >= axis.hz[0] else -axis.step_hz
-    return float(axis.hz[nearest] + (place - nearest) * step)
+class _Ruler:
+    """Frequencies along an axis, as plain floats."""
+
+    def __init__(self, axis: Axis) -> None:
+        self.hz: Any = axis.hz.data
+        self._last = axis.hz.size - 1
+        self._step = axis.step_hz if axis.hz[-1] >= axis.hz[0] else -axis.step_hz
+        self.first_step = self.at(0.5) - self.at(-0.5)
+
+    def at(self, place: float) -> float:
+        """The frequency of a place between bins, or up to half a bin beyond them."""
+        nearest = 0 if place < 0 else self._last if place > self._last else round(place)
+        hz: float = self.hz[nearest] + (place - nearest) * self._step
+        return hz
+
+    def band(self, low: float, high: float) -> tuple[float, float]:
+        """The frequencies of two places, the lower first."""
+        one, other = self.at(low), self.at(high)
+        return (one, other) if one <= other else (other, one)
 
 
 class _Follower:
@@ -47,36 +63,49 @@ class _Follower:
         detector.follow_events(finder.settings.confirm, finder.settings.bridge)
         self.visits = Visits()
         self._timeline = Timeline(detector.frames_seen)
+        self._ruler = _Ruler(tuning.axis) if tuning.axis else None
         self._open: dict[int, _Open] = {}
-        self._power_gain, self._frame_samples = 1.0, 0
+        self._gain_db, self._frame_samples = 0.0, 0
 
     def observe(self, block: Block, results: list[Result]) -> None:
-        self._power_gain = block.power_gain
+        self._gain_db = 10 * math.log10(block.power_gain)
         self._frame_samples = block.samples.length if block.samples else 0
+        count = len(results)
+        coming = Stretch(results[-1].frame - count + 1, count, block.times, block.samples)
         for note in self.detector.take_notes():
-            self._announce(note, block, results)
-        self._timeline.add(block, results)
+            self._announce(note, coming)
+        self._timeline.add(coming)
 
     def end_events(self) -> None:
         self.detector.end_events()
         for note in self.detector.take_notes():
-            self._announce(note, None, [])
+            self._announce(note, None)
 
-    def _announce(self, note: Note, block: Block | None, results: list[Result]) -> None:
-        # A piece of an old event starts with it, perhaps longer ago than the timeline reaches.
-        known = (each.first for each in self._open.values() if each.first_frame == note.first_frame)
+    def _announce(self, note: Note, coming: Stretch | None) -> None:
         own = self._open.get(note.serial)
-        first = own.first if own and own.first_frame == note.first_frame else next(known, None)
-        first = first or self._timeline.find(note.first_frame, block, results)
-        last = self._timeline.find(note.last_frame, block, results)
+        if own and own.first_frame == note.first_frame:
+            first = own.first
+        else:
+            first = self._first_moment(note.first_frame, coming)
         if own is None:
             own = self._open[note.serial] = self._name(note, first)
-            self._tell(self._event(note, own, "start", first, last))
+            if not self.finder.only_finished:
+                self._tell(self._event(note, own, "start", first, coming))
         if note.kind in (END, BROADBAND):
-            event = self._event(note, self._open.pop(note.serial), "end", first, last)
-            if whole := self._open.get(note.merged_into):
-                event.merged_into = whole.id
-            self._tell(event)
+            del self._open[note.serial]
+            whole = self._open.get(note.merged_into)
+            if not (whole and self.finder.only_finished):
+                event = self._event(note, own, "end", first, coming)
+                event.merged_into = whole.id if whole else None
+                self._tell(event)
+
+    def _first_moment(self, frame: int, coming: Stretch | None) -> Moment:
+        # A piece of an old event starts with it, perhaps longer ago than the timeline reaches.
+        if not self._timeline.reaches(frame):
+            for each in self._open.values():
+                if each.first_frame == frame:
+                    return each.first
+        return self._timeline.find(frame, coming)
 
     def _name(self, note: Note, first: Moment) -> _Open:
         finder, tuning = self.finder, self.tuning
@@ -84,7 +113,7 @@ class _Follower:
         salt = finder.salt if finder.live or self.detector.seed is None else self.detector.seed
         number = next(finder.ids)
         facts = salt, tuning.sensor, tuning.key, number, first, note.centre, note.power_db
-        uid = hashlib.blake2s(repr(facts).encode(), digest_size=_UID_BYTES).hexdigest()
+        uid = hashlib.blake2s(msgspec.json.encode(facts), digest_size=_UID_BYTES).hexdigest()
         return _Open(number, uid, note.first_frame, first)
 
     def _tell(self, event: Event) -> None:
@@ -92,15 +121,21 @@ class _Follower:
             listener(self.tuning, event)
 
     def _event(
-        self, note: Note, own: _Open, state: Literal["start", "end"], first: Moment, last: Moment
+        self,
+        note: Note,
+        own: _Open,
+        state: Literal["start", "end"],
+        first: Moment,
+        coming: Stretch | None,
     ) -> Event:
+        last = self._timeline.find(note.last_frame, coming)
         # A moving signal's band covers where it went.
         low = min(note.low, math.ceil(note.occupied_low))
         high = max(note.high, math.floor(note.occupied_high))
         peak = min(max(round(note.centre), low), high)
         start, end = first.time, last.time
-        if start is not None and end is not None:
-            end = max(end, start)
+        if start is not None and end is not None and end < start:
+            end = start
         count = None
         if first.sample is not None and last.sample is not None:
             count = last.sample + self._frame_samples - first.sample
@@ -127,19 +162,16 @@ class _Follower:
             kind="broadband" if note.kind == BROADBAND else "signal",
         )
         if self.detector.scale != "statistic":
-            event.power_db = round(note.power_db + 10 * math.log10(self._power_gain), 2)
-        if axis := self.tuning.axis:
-            event.hz, event.center_hz = float(axis.hz[peak]), _frequency(axis, note.centre)
-            event.low_hz, event.high_hz = sorted(
-                _frequency(axis, at) for at in (low - 0.5, high + 0.5)
-            )
+            event.power_db = round(note.power_db + self._gain_db, 2)
+        if ruler := self._ruler:
+            event.hz, event.center_hz = ruler.hz[peak], ruler.at(note.centre)
+            event.low_hz, event.high_hz = ruler.band(low - 0.5, high + 0.5)
             event.bandwidth_hz = event.high_hz - event.low_hz
-            event.occupied_low_hz, event.occupied_high_hz = sorted(
-                _frequency(axis, at) for at in (note.occupied_low, note.occupied_high)
+            event.occupied_low_hz, event.occupied_high_hz = ruler.band(
+                note.occupied_low, note.occupied_high
             )
             if start is not None and end is not None:
-                step = _frequency(axis, 0.5) - _frequency(axis, -0.5)
-                moved = note.drift * step * (note.last_frame - note.first_frame)
+                moved = note.drift * ruler.first_step * (note.last_frame - note.first_frame)
                 event.drift_hz_per_s = moved / (end - start) if end > start else 0.0
         return event
 
@@ -147,13 +179,15 @@ class _Follower:
 class EventFinder(Observer):
     """Tells its listeners when a transmission is sure, and when it ends.
 
-    In a `live` run, no `uid` repeats even under a seed.
+    In a `live` run, no `uid` repeats even under a seed. With `only_finished` set, no start and no
+    piece of another event is made or told.
     """
 
     def __init__(
         self, settings: EventSettings, listeners: list[Listener], live: bool = False
     ) -> None:
         self.settings, self.listeners, self.live = settings, listeners, live
+        self.only_finished = False
         self.ids = itertools.count()
         self.salt = secrets.token_hex(_UID_BYTES)
         self._followers: dict[str, dict[Tuning, _Follower]] = {}

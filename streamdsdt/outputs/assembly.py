@@ -6,19 +6,20 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from streamdsdt import plugins
 from streamdsdt.config import Config, SinkSettings
 from streamdsdt.errors import SettingsError
-from streamdsdt.events import Event, EventFinder, Listener
+from streamdsdt.events import EventFinder, Listener
 from streamdsdt.events.channels import Channel, Labeller
 from streamdsdt.events.emitters import Emitters
 from streamdsdt.frames import Block
-from streamdsdt.outputs.event_route import EventRoute
+from streamdsdt.outputs.event_file import EventBatches, EventFileSink
+from streamdsdt.outputs.event_route import EventRoute, send_event
 from streamdsdt.outputs.spool import Spool, reopen_sink
 from streamdsdt.pipeline import Observer, Pipeline
 from streamdsdt.plugins import Message, Sink
@@ -49,31 +50,6 @@ def check_target(config: Config, target: str) -> Path:
     return path
 
 
-class _EventFile:
-    """An event file as a sink, so that it can go behind a spool like any other."""
-
-    can_stall = True
-
-    def __init__(self, file: Any) -> None:
-        self._file = file
-        self._decode = msgspec.json.Decoder(Event).decode
-
-    def write(self, messages: deque[Message]) -> None:
-        if flush := getattr(self._file, "flush", None):
-            flush()
-        while messages:
-            # Taken off first: after a failure it waits in the file's own buffer.
-            if (event := self._decode(messages.popleft().body)).is_finished:
-                self._file.write(event)
-
-    def reopen(self) -> None:
-        if reopen := getattr(self._file, "reopen", None):
-            reopen()
-
-    def close(self) -> None:
-        self._file.close()
-
-
 class Outputs(Observer):
     """A pipeline with all its outputs attached. A `live` one never waits for any of them."""
 
@@ -88,6 +64,7 @@ class Outputs(Observer):
         self._awaited: list[tuple[Callable[[], bool], float]] = []
         self._waiting_since = 0.0
         self._listeners: list[Listener] = []
+        self._after_finder: list[Observer] = []
         self._closers = ExitStack()
         self.spools: list[Spool] = []
         self.addresses: list[str] = []
@@ -133,7 +110,9 @@ class Outputs(Observer):
         if self._listeners:
             if self.channels:
                 self._listeners.insert(0, Labeller(self.channels).label)
-            observers.append(EventFinder(self._config.events, self._listeners, self._live))
+            finder = EventFinder(self._config.events, self._listeners, self._live)
+            finder.only_finished = not (self._route.needs_starts or summarise or output.http)
+            observers += [finder, *self._after_finder]
 
     def start(self, vitals: Vitals | None = None) -> None:
         """Serve the live page if it is wanted. Nothing can fail after that, so say what is open."""
@@ -208,7 +187,14 @@ class Outputs(Observer):
 
     def _open_event_file(self, path: Path) -> None:
         opener = plugins.load("event_files", path.suffix[1:].lower(), "the ending of --events")
-        self._route.add(self._adopt(_EventFile(opener(path, self._config, self._live)), str(path)))
+        file = opener(path, self._config, self._live)
+        if self._live:
+            self._route.add_record(partial(send_event, self._adopt(EventFileSink(file), str(path))))
+        else:
+            batches = EventBatches(file)
+            self._closers.callback(batches.finish)
+            self._after_finder.append(batches)
+            self._route.add_record(batches.hear)
 
     def _adopt(self, sink: Sink, name: str, alerts: bool = False) -> Sink:
         if (self._live or alerts) and sink.can_stall:

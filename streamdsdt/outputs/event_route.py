@@ -21,12 +21,18 @@ if TYPE_CHECKING:
     from streamdsdt.outputs.clips.writer import ClipWriter
 
 
-def _send(sink: Sink, tuning: Tuning, event: Event) -> None:
+def send_event(sink: Sink, tuning: Tuning, event: Event) -> None:
+    """Write an event to a sink, under its topic."""
     sink.write(deque([Message(EVENT_TOPIC + event.sensor.encode(), msgspec.json.encode(event))]))
 
 
 def _tell_all(listeners: list[Listener], tuning: Tuning, event: Event) -> None:
     for listener in listeners:
+        listener(tuning, event)
+
+
+def _tell_finished(listener: Listener, tuning: Tuning, event: Event) -> None:
+    if event.is_finished:
         listener(tuning, event)
 
 
@@ -38,19 +44,25 @@ class EventRoute:
         self._ends: list[Listener] = []
         self._before_clips: list[Listener] = []
         self._clips: ClipRecorder | None = None
+        self.needs_starts = False
         self.observers: list[Observer] = []
         self.writers: list[ClipWriter] = []
         self.hear: Listener = partial(_tell_all, self._before_clips)
 
     def add(self, sink: Sink, settings: FilterSettings | None = None) -> None:
         """Send events to a sink."""
-        listener: Listener = partial(_send, sink)
+        listener: Listener = partial(send_event, sink)
         if settings:
             gate = EventFilter(settings, listener)
             self.observers.append(gate)
             self._before_clips.append(gate.foresee)
             listener = gate.hear
         self._ends.append(listener)
+        self.needs_starts = True
+
+    def add_record(self, listener: Listener) -> None:
+        """Give a listener only the ends of whole events."""
+        self._ends.append(partial(_tell_finished, listener))
 
     def open(self) -> bool:
         """Join the parts; return whether events are wanted at all."""
@@ -67,6 +79,7 @@ class EventRoute:
             overlaps = Overlaps(scanners, self.hear)
             self.observers.append(overlaps)
             self.hear = overlaps.hear
+        self.needs_starts |= bool(scanners or self._clips)
         return bool(self._ends or self._clips)
 
     def finish(self) -> None:

@@ -4,7 +4,7 @@ import pytest
 
 from inputs.bursts import write_bursts
 from inputs.events import event
-from streamdsdt import Config, Result
+from streamdsdt import Config, Pipeline, Result
 from streamdsdt.config import FilterSettings
 from streamdsdt.drivers.replay import replay
 from streamdsdt.outputs import Outputs
@@ -12,6 +12,7 @@ from streamdsdt.outputs.filtering import EventFilter
 from streamdsdt.outputs.overlaps import Overlaps
 from streamdsdt.plugins import open_source
 from streamdsdt.sensors import Tuning
+from support import json_lines, read
 
 # By their offset in kHz: a short and strong one, a long one, and a listed one.
 TONES = (-60e3, 0.6, 0.7, 0.03), (20e3, 1.0, 5.5, 0.005), (50e3, 2.0, 2.3, 0.005)
@@ -53,6 +54,19 @@ def test_a_filter_passes_whole_events(tmp_path, settings, expected):
     for state in ("start", "end"):
         found = [each["center_hz"] for each in lines if each.get("state") == state]
         assert sorted(round(hz / 1e3) - 433_000 for hz in found) == expected
+
+
+def test_an_event_file_alone_gets_what_a_sink_is_told_as_each_block_ends(tmp_path):
+    path, sizes = tmp_path / "events.jsonl", set()
+    ends = [each for each in told(tmp_path, {}) if each.get("state") == "end"]
+    output = {"events": str(path), "channels": str(tmp_path / "names.csv")}
+    with Pipeline({"detector": {"seed": 0}, "output": output}) as pipeline:
+        for block in read(tmp_path / "air_433M_256k.cf32"):
+            for n in range(0, len(block), 20):
+                pipeline.feed(block.part(n, n + 20))
+                sizes.add(len(path.read_bytes().splitlines()))
+    assert sizes >= {0, 1, 2} and len(ends) == 3
+    assert json_lines(path.read_bytes()) == ends
 
 
 def test_a_long_event_is_told_once_it_is_long_enough_and_not_only_at_its_end(tmp_path):

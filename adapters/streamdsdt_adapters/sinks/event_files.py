@@ -16,6 +16,7 @@ from streamdsdt_adapters.sinks.line_file import LineFile
 
 _FIELDS = Event.__struct_fields__
 _MOST_HEADER_BYTES = 2**16
+_encode_lines = msgspec.json.Encoder().encode_lines
 _log = logging.getLogger(__name__)
 
 
@@ -28,6 +29,10 @@ class JsonEvents:
     def write(self, event: Event) -> None:
         """Add an event."""
         self._file.add(msgspec.json.encode(event) + b"\n")
+
+    def write_many(self, events: Sequence[Event]) -> None:
+        """Add several events at once."""
+        self._file.add(_encode_lines(events))
 
     def flush(self) -> None:
         """Write what a failure has left waiting."""
@@ -92,6 +97,11 @@ class CsvEvents(JsonEvents):
         """Add an event."""
         self._last = event
         self._file.add(self._row_of(event))
+
+    def write_many(self, events: Sequence[Event]) -> None:
+        """Add several events at once."""
+        self._last = None
+        self._file.add(b"".join(map(self._row_of, events)))
 
     def reopen(self) -> None:
         """Follow a rotation."""

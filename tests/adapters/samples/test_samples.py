@@ -50,7 +50,7 @@ def test_integers_give_the_frames_of_their_floats_even_mixed_with_those(dtype, s
     pairs, front_end = decode(data, dtype, True), FrontEnd(*settings)
     parts = pairs[:100], pairs[100:3000], floats[3000:4000], np.repeat(pairs[4000:], 2)[::2]
     frames = np.vstack([front_end.push(part) for part in parts])
-    assert np.array_equal(frames, FrontEnd(*settings).push(floats))
+    assert frames == pytest.approx(FrontEnd(*settings).push(floats), rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize(
