@@ -114,7 +114,7 @@ class Block:
         frames, bins = self.values.shape
         if self.times is not None:
             self.times = all_to_seconds(self.times)
-        if not isinstance(self.axis, Axis | None):
+        if self.axis is not None and not isinstance(self.axis, Axis):
             self.axis = Axis(self.axis)
         if self.times is not None and len(self.times) != frames:
             raise InputError(f"a block of {frames} frames has {len(self.times)} times")

@@ -40,7 +40,7 @@ class Observer:
 
     def prepare(self, sensor: Sensor, tuning: Tuning, block: Block) -> int:
         """See a block before it is processed; return how many of its frames go as one."""
-        return len(block)
+        return len(block.values)
 
     def wait(self, sensor: Sensor, now: float) -> None:
         """Hear, at a monotonic time, that a live sensor has no frames waiting."""
@@ -123,12 +123,13 @@ class Pipeline:
                 yield result
             await asyncio.sleep(0)  # a source that is never idle must not starve the loop
 
-    def estimate(self, sensor: Sensor, block: Block, results: list[Result]) -> None:
-        """Append the results of a block that has been counted as received.
+    def estimate(self, sensor: Sensor, block: Block, results: list[Result] | None) -> None:
+        """Append the results of a block that has been counted as received; for None, as `feed`.
 
         If a frame cannot be used, the results of those before it are appended all the same.
         """
-        self._estimate(sensor, block, results)
+        while (taken := self._estimate_part(sensor, block, results)) < len(block.values):
+            block = block.part(taken, len(block))
 
     def wait(self, now: float) -> None:
         """Let the observers see that time passes, at a monotonic time."""
@@ -149,21 +150,17 @@ class Pipeline:
 
     def _receive(self, block: Block, results: list[Result] | None) -> None:
         sensor = self.sensors.admit(block.sensor)
-        counts, before = sensor.counts, sensor.counts.estimated
-        counts.received += len(block)
+        counts, before, count = sensor.counts, sensor.counts.estimated, len(block.values)
+        counts.received += count
         counts.lost_upstream += block.lost
         try:
-            self._estimate(sensor, block, results)
+            self.estimate(sensor, block, results)
         finally:
-            counts.rejected += len(block) - (counts.estimated - before)
-
-    def _estimate(self, sensor: Sensor, block: Block, results: list[Result] | None) -> None:
-        while (taken := self._estimate_part(sensor, block, results)) < len(block):
-            block = block.part(taken, len(block))
+            counts.rejected += count - (counts.estimated - before)
 
     def _estimate_part(self, sensor: Sensor, block: Block, results: list[Result] | None) -> int:
         """Process a block up to the first gap that an observer finds; return that many frames."""
-        findings, count = Findings(), len(block)
+        findings, count = Findings(), len(block.values)
         try:
             tuning = self.sensors.tuning(sensor, block)
             if self.sensors.retired:

@@ -1,6 +1,8 @@
 """Which pauses in a stream are too long for an event to span, going by the stream's own pace."""
 
-import numpy as np
+import math
+from operator import sub
+from typing import Any
 
 from streamdsdt.frames import Block
 
@@ -10,6 +12,18 @@ _LEAST_SILENCE = 2.0  # seconds
 _FORGETTING = 0.998  # of the longest interval, with each frame
 _GROWTH = 2.0  # by which a gap lengthens the usual interval, in case it is the new pace
 _ROUNDS = 4  # that a scanner may stay away from a tuning
+_FEW = 4  # frames that are sooner looked at one by one
+
+
+def _longest_interval(times: Any) -> float | None:
+    """The longest between these times, if all are known and no interval could be a gap."""
+    try:
+        intervals = list(map(sub, times[1:], times))
+    except TypeError:
+        return None
+    longest = float(max(intervals))
+    is_even = longest <= _LEAST_SECONDS and min(intervals) >= -_LEAST_SECONDS
+    return longest if is_even and not math.isnan(sum(intervals)) else None
 
 
 class Pace:
@@ -21,18 +35,19 @@ class Pace:
 
     def is_gap(self, time: float) -> bool:
         """Whether a frame at this time comes far too late, or plainly before the last."""
-        if self.last is None:
+        if self.last is None or abs(interval := time - self.last) <= _LEAST_SECONDS:
             return False
-        interval = time - self.last
         late = self.usual > 0 and interval > max(LONG * self.usual, _LEAST_SECONDS)
         return late or interval < -max(self.usual, _LEAST_SECONDS)
 
     def note(self, time: float) -> None:
         """Take in the time of a frame."""
-        if self.is_gap(time):
-            self.usual *= _GROWTH if self.last is not None and time > self.last else 1
-        elif self.last is not None:
-            self.usual = max(self.usual * _FORGETTING, time - self.last)
+        if self.last is not None:
+            interval, faded = time - self.last, self.usual * _FORGETTING
+            if not self.is_gap(time):
+                self.usual = interval if interval > faded else faded
+            elif interval > 0:
+                self.usual *= _GROWTH
         self.last = time
 
 
@@ -50,17 +65,14 @@ class SensorClock:
     def take(self, block: Block, now: float) -> int:
         """Take in a block's frames up to its first inner gap; return how many those are."""
         self._arrivals.note(now)
-        pace, count = self._frames, len(block)
+        pace, count = self._frames, len(block.values)
         if block.times is None:
             return count
-        if count > LONG:
-            times = np.asarray(block.times, float)
-            intervals = np.diff(times)
-            if np.abs(intervals).max() <= _LEAST_SECONDS:  # false for NaN too
-                pace.note(float(times[0]))
-                pace.usual = max(pace.usual * _FORGETTING ** (count - 1), float(intervals.max()))
-                pace.last = float(times[-1])
-                return count
+        if count > _FEW and (longest := _longest_interval(block.times)) is not None:
+            pace.note(float(block.times[0] or 0))
+            pace.usual = max(pace.usual * _FORGETTING ** (count - 1), longest)
+            pace.last = float(block.times[-1] or 0)
+            return count
         for n, time in enumerate(block.times):
             if time is not None:
                 if n and pace.is_gap(time):
@@ -88,7 +100,7 @@ class Visits:
     def is_gap(self, block: Block, frame: int, tunings: int) -> bool:
         """Take in a block that starts at one of its sensor's frames; say if it follows a gap."""
         away = 0 if self._next_frame is None else frame - self._next_frame
-        gap = away > max(_ROUNDS * max(self._round, self._dwell * tunings), LONG)
+        gap = away > LONG and away > _ROUNDS * max(self._round, self._dwell * tunings)
         samples = block.samples
         if away:
             self._round, self._dwell = self._round if gap else away, 0

@@ -1,18 +1,16 @@
 """When each of a detector's recent frames was, so that an event can be dated back."""
 
 import math
+from array import array
+from bisect import bisect_right
 from collections.abc import Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from streamdsdt.frames import Samples
 
 _KEPT = 2048  # frames: more than the longest fade, and than a start is dated back
-_FRAME, _TIME, _SAMPLE = range(3)
-_STEPS = np.arange(_KEPT, dtype=float)
-_FEW = 8  # frames that a loop writes sooner than NumPy does
+# The frame number and the sample that the count 0 would have, and the samples a frame.
+_Run = tuple[int, int | None, int]
 
 
 class Moment(NamedTuple):
@@ -43,26 +41,34 @@ class Stretch(NamedTuple):
 
 
 class Timeline:
-    """Looks a frame up by the detector's own count."""
+    """Looks a frame up by the detector's own count.
+
+    It keeps a time for each frame, but a number and a sample only where those jump.
+    """
 
     def __init__(self, first: int) -> None:
         self._first = self._next = first
-        self._ring = np.empty((_KEPT, len(Moment._fields)))
-        self._cells = self._ring.reshape(-1).data  # quicker for one number at a time
+        self._times = array("d")  # of the latest frames; NaN stands for None
+        self._starts: list[int] = []  # of runs, in which frames and samples go up evenly
+        self._runs: list[_Run] = []
 
     def add(self, stretch: Stretch) -> None:
         """Take in the frames that follow."""
-        if stretch.length <= _FEW:
-            for n in range(stretch.length):
-                self._put(self._next + n, stretch.moment(n))
-        else:
-            start = max(stretch.length - _KEPT, 0)
-            while start < stretch.length:
-                row = (self._next + start) % _KEPT
-                count = min(stretch.length - start, _KEPT - row)
-                _fill(self._ring[row : row + count], stretch, start)
-                start += count
-        self._next += stretch.length
+        frame, length, times, samples = stretch
+        start, stride = self._next, samples.stride if samples else 0
+        run = frame - start, samples.first - start * stride if samples else None, stride
+        if not self._runs or run != self._runs[-1]:
+            self._starts.append(start)
+            self._runs.append(run)
+        try:
+            self._times += array("d", times[:length])  # type: ignore[index, arg-type]
+        except TypeError:
+            given = [None] * length if times is None else times[:length]
+            self._times.extend(math.nan if time is None else time for time in given)
+        self._next += length
+        if len(self._times) > _KEPT + _KEPT // 4:
+            gone = bisect_right(self._starts, self._next - _KEPT) - 1
+            del self._times[:-_KEPT], self._starts[:gone], self._runs[:gone]
 
     def reaches(self, frame: int) -> bool:
         """Whether a frame is recent enough to be known exactly."""
@@ -73,34 +79,24 @@ class Timeline:
         ahead = frame - self._next
         if coming and (ahead >= 0 or self._next == self._first):
             return coming.moment(ahead if ahead > 0 else 0)
-        oldest = max(self._next - _KEPT, self._first)
         frame = min(max(frame, self._first), self._next - 1)
-        if frame >= oldest:
-            at = frame % _KEPT * 3
-            number, time, sample = self._cells[at : at + 3]
-        else:  # so long ago that the pace since must stand in
-            old, new = self._ring[oldest % _KEPT], self._ring[(self._next - 1) % _KEPT]
-            number, time, sample = (old - (new - old) * (oldest - frame) / (_KEPT - 1)).tolist()
+        if self.reaches(frame):
+            return self._kept(frame)
+        # So long ago that the pace since must stand in.
+        old, new = self._kept(self._next - _KEPT), self._kept(self._next - 1)
+        share = (self._next - _KEPT - frame) / (_KEPT - 1)
+        time = sample = None
+        if old.time is not None and new.time is not None:
+            time = old.time - (new.time - old.time) * share
+        if old.sample is not None and new.sample is not None:
+            sample = max(round(old.sample - (new.sample - old.sample) * share), 0)
+        return Moment(max(round(old.frame - (new.frame - old.frame) * share), 0), time, sample)
+
+    def _kept(self, frame: int) -> Moment:
+        offset, origin, stride = self._runs[bisect_right(self._starts, frame) - 1]
+        time = self._times[frame - self._next]
         return Moment(
-            max(round(number), 0),
+            frame + offset,
             None if math.isnan(time) else time,
-            None if math.isnan(sample) else max(round(sample), 0),
+            None if origin is None else origin + frame * stride,
         )
-
-    def _put(self, frame: int, moment: Moment) -> None:
-        cells: Any = self._cells
-        at, (number, time, sample) = frame % _KEPT * 3, moment
-        cells[at + _FRAME] = number
-        cells[at + _TIME] = math.nan if time is None else time
-        cells[at + _SAMPLE] = math.nan if sample is None else sample
-
-
-def _fill(rows: NDArray[np.float64], stretch: Stretch, start: int) -> None:
-    frame, _, times, samples = stretch
-    steps = _STEPS[: len(rows)]
-    rows[:, _FRAME] = steps + (frame + start)
-    rows[:, _TIME] = math.nan if times is None else times[start : start + len(rows)]
-    if samples:
-        rows[:, _SAMPLE] = steps * samples.stride + (samples.first + start * samples.stride)
-    else:
-        rows[:, _SAMPLE] = math.nan

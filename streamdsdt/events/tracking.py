@@ -65,10 +65,10 @@ class _Follower:
         self._timeline = Timeline(detector.frames_seen)
         self._ruler = _Ruler(tuning.axis) if tuning.axis else None
         self._open: dict[int, _Open] = {}
-        self._gain_db, self._frame_samples = 0.0, 0
+        self._power_gain, self._frame_samples = 1.0, 0
 
     def observe(self, block: Block, results: list[Result]) -> None:
-        self._gain_db = 10 * math.log10(block.power_gain)
+        self._power_gain = block.power_gain
         self._frame_samples = block.samples.length if block.samples else 0
         count = len(results)
         coming = Stretch(results[-1].frame - count + 1, count, block.times, block.samples)
@@ -162,7 +162,7 @@ class _Follower:
             kind="broadband" if note.kind == BROADBAND else "signal",
         )
         if self.detector.scale != "statistic":
-            event.power_db = round(note.power_db + self._gain_db, 2)
+            event.power_db = round(note.power_db + 10 * math.log10(self._power_gain), 2)
         if ruler := self._ruler:
             event.hz, event.center_hz = ruler.hz[peak], ruler.at(note.centre)
             event.low_hz, event.high_hz = ruler.band(low - 0.5, high + 0.5)
@@ -194,7 +194,7 @@ class EventFinder(Observer):
         self._clocks: dict[str, SensorClock] = {}
 
     def prepare(self, sensor: Sensor, tuning: Tuning, block: Block) -> int:
-        follower = self._follow(tuning, share=not tuning.detector.is_followed)
+        follower = self._follow(tuning, may_share=True)
         clock, followers = self._clocks[sensor.name], self._followers[sensor.name]
         returned = follower.visits.is_gap(block, sensor.next_frame, len(followers))
         if clock.begins_after_gap(block):
@@ -206,7 +206,7 @@ class EventFinder(Observer):
         return count
 
     def observe(self, tuning: Tuning, block: Block, results: list[Result]) -> None:
-        follower = self._follow(tuning, share=False)
+        follower = self._follow(tuning, may_share=False)
         if follower.detector is not tuning.detector:
             follower.detector.process_many(block.values[: len(results)])
         follower.observe(block, results)
@@ -226,13 +226,14 @@ class EventFinder(Observer):
         for tuning in [each for followers in self._followers.values() for each in followers]:
             self.retire(tuning)
 
-    def _follow(self, tuning: Tuning, share: bool) -> _Follower:
+    def _follow(self, tuning: Tuning, may_share: bool) -> _Follower:
         followers = self._followers.get(tuning.sensor)
         if followers is None:
             followers = self._followers[tuning.sensor] = {}
             self._clocks[tuning.sensor] = SensorClock()
         if tuning not in followers:
             # A detector keeps the events of one finder, so any other needs a copy of its own.
+            share = may_share and not tuning.detector.is_followed
             detector = tuning.detector if share else Detector.restore(tuning.detector.snapshot())
             followers[tuning] = _Follower(self, tuning, detector)
         return followers[tuning]

@@ -65,8 +65,8 @@ def decode(sensor: str, header: bytes, payload: bytes, now: float) -> tuple[Bloc
     elif fields.start_hz is not None or fields.step_hz is not None:
         raise InputError("an axis needs both start_hz and a step_hz other than 0")
     first = now if fields.time is None else fields.time
-    times = [first + n * fields.frame_seconds for n in range(frames)]
-    values = np.frombuffer(payload, dtype).reshape(frames, fields.bins)
+    times = [first] if frames == 1 else [first + n * fields.frame_seconds for n in range(frames)]
+    values = np.ndarray((frames, fields.bins), dtype, payload)
     return Block(values, sensor, times, fields.scale, axis), fields.seq
 
 

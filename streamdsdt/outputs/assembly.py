@@ -129,6 +129,11 @@ class Outputs(Observer):
             if address != "-":
                 _log.info("results go to %s", address)
 
+    @property
+    def sends_results(self) -> bool:
+        """Whether any sink takes a result for each frame."""
+        return bool(self._sinks)
+
     def awaits_subscriber(self) -> bool:
         """Whether a `pub` sink still hopes for its first subscriber, who would miss the start."""
         if self._awaited:

@@ -26,18 +26,19 @@ def _size(block: Block) -> int:
 class _Queue:
     lane: "Lane"
     sensor: Sensor
-    waiting: deque[tuple[Block, float]] = field(default_factory=deque)
+    waiting: deque[tuple[Block, float, int]] = field(default_factory=deque)  # arrival and size
     bytes: int = 0
 
     def put(self, block: Block, arrival: float, first: bool = False) -> None:
-        (self.waiting.appendleft if first else self.waiting.append)((block, arrival))
-        self.bytes += _size(block)
-        self.lane.bytes += _size(block)
+        size = _size(block)
+        (self.waiting.appendleft if first else self.waiting.append)((block, arrival, size))
+        self.bytes += size
+        self.lane.bytes += size
 
     def pop(self) -> tuple[Block, float]:
-        block, arrival = self.waiting.popleft()
-        self.bytes -= _size(block)
-        self.lane.bytes -= _size(block)
+        block, arrival, size = self.waiting.popleft()
+        self.bytes -= size
+        self.lane.bytes -= size
         return block, arrival
 
 
@@ -64,9 +65,10 @@ class Backlog:
 
     def put(self, lane: Lane, sensor: Sensor, block: Block, arrival: float) -> int:
         """Queue a block; return how many frames were dropped to make room."""
-        queue, room = self._queue(lane, sensor), _turn_frames(block)
-        for start in range(0, len(block), room):
-            queue.put(block if len(block) <= room else block.part(start, start + room), arrival)
+        queue, count = self._queue(lane, sensor), len(block.values)
+        room = _turn_frames(block) if count > 1 else 1
+        for start in range(0, count, room):
+            queue.put(block if count <= room else block.part(start, start + room), arrival)
         if not queue.waiting:
             self._remove(queue)
         dropped = 0
@@ -116,10 +118,10 @@ class Backlog:
 
 
 def _join(first: Block, queue: _Queue, room: int) -> Block:
-    blocks, tuning, frames = [first], first.tuning, len(first)
+    blocks, tuning, frames = [first], first.tuning, len(first.values)
     while queue.waiting and first.samples is None:
         block = queue.waiting[0][0]
-        frames += len(block)
+        frames += len(block.values)
         if frames > room or block.tuning != tuning or block.values.dtype != first.values.dtype:
             break
         blocks.append(queue.pop()[0])

@@ -18,7 +18,6 @@ from streamdsdt.frames import Block, Rejection
 from streamdsdt.outputs import Outputs
 from streamdsdt.pipeline import Observer
 from streamdsdt.plugins import Source
-from streamdsdt.results import Result
 from streamdsdt.sensors import Sensor
 from streamdsdt.service.backlog import Backlog, Lane
 from streamdsdt.service.state import StateFolder
@@ -27,7 +26,7 @@ from streamdsdt.support.read_ahead import read_async
 from streamdsdt.support.vitals import Vitals
 
 _log = logging.getLogger(__name__)
-_READING_SECONDS = 0.001  # that a source may keep the loop to itself
+_BUSY_SECONDS = 0.001  # that a source, or the detectors, may keep the loop to itself
 _DRAIN_POLL_SECONDS = 0.002
 
 
@@ -97,6 +96,7 @@ class Service:
             self.outputs = Outputs(self.config, live=True, keeper=self._state)
             closers.callback(self.outputs.finish)
             self._pipeline = self.outputs.pipeline
+            self._own_observers = len(self._pipeline.observers)
             self._pipeline.observers += self._observers
             await asyncio.to_thread(_compile)
             lanes = self._open_sources(closers)
@@ -170,7 +170,7 @@ class Service:
                     await lane.has_room.wait()
                 if now > busy_until:  # a source that is never idle would starve the loop
                     await asyncio.sleep(0)
-                    busy_until = time.monotonic() + _READING_SECONDS
+                    busy_until = time.monotonic() + _BUSY_SECONDS
         except Exception as error:
             if len(self.config.source) + len(self._given) > 1:
                 _log.error("a source has failed, and the others go on: %s", error)
@@ -186,7 +186,7 @@ class Service:
         except InputError as error:
             self._reject("", len(item), str(error))
             return
-        sensor.counts.received += len(item)
+        sensor.counts.received += len(item.values)
         sensor.counts.lost_upstream += item.lost
         if self._backlog.put(lane, sensor, item, now):
             self._overloads.warn(
@@ -203,27 +203,35 @@ class Service:
         self._rejections.warn(f"rejected a message{f' of {name!r}' if name else ''}: {reason}")
 
     async def _detect(self) -> None:
+        busy_until = 0.0
         while True:
             if not self._backlog:
                 self._work.clear()
                 await self._work.wait()
+                busy_until = time.monotonic() + _BUSY_SECONDS
                 continue
             if self._can_wait and any(spool.is_behind() for spool in self.outputs.spools):
                 await asyncio.sleep(0.01)
                 continue
             sensor, block, arrival = self._backlog.take()
-            results: list[Result] = []
-            estimated = sensor.counts.estimated
+            counts, before = sensor.counts, sensor.counts.estimated
             try:
-                self._pipeline.estimate(sensor, block, results)
+                self._pipeline.estimate(sensor, block, [] if self._needs_results() else None)
             except MemoryError:  # in an observer, so the frames may have their results
-                sensor.counts.rejected += len(block) - (sensor.counts.estimated - estimated)
+                counts.rejected += len(block) - (counts.estimated - before)
                 self._rejections.warn(f"out of memory; an output misses frames of {sensor.name!r}")
             except StreamdsdtError as error:
-                self._refuse(sensor, block.part(len(results), len(block)), arrival, error)
-            self.vitals.note_latency(time.monotonic() - arrival, len(results))
-            if self._backlog:
+                rest = block.part(counts.estimated - before, len(block))
+                self._refuse(sensor, rest, arrival, error)
+            now = time.monotonic()
+            self.vitals.note_latency(now - arrival, counts.estimated - before)
+            if self._backlog and now > busy_until:
                 await asyncio.sleep(0)
+                busy_until = time.monotonic() + _BUSY_SECONDS
+
+    def _needs_results(self) -> bool:
+        """Events need none, but a program's own observers are promised a list."""
+        return self.outputs.sends_results or len(self._pipeline.observers) > self._own_observers
 
     def _refuse(self, sensor: Sensor, rest: Block, arrival: float, error: StreamdsdtError) -> None:
         bad = len(rest)

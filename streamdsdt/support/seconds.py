@@ -34,7 +34,7 @@ def to_seconds(time: Any) -> float | None:
 
 def all_to_seconds(times: Any) -> Any:
     """Times that can be indexed by position, in seconds. Plain numbers are not copied."""
-    if isinstance(times, list | tuple):
+    if isinstance(times, (list, tuple)):
         if not times or type(times[0]) is float:
             return times
     elif isinstance(times, np.ndarray) and times.ndim == 1 and times.dtype.kind in "fiu":

@@ -17,9 +17,9 @@ class Tags(NamedTuple):
     numbers: list[tuple[int, str, float]]
 
 
-def has_header(message: bytes) -> bool:
+def has_header(message: bytes | memoryview) -> bool:
     """Whether a message starts like a tag header; float32 data does once in 10**12."""
-    return message.startswith(_MARK) and len(message) >= _HEADER.size and message[14:19] == bytes(5)
+    return message[:3] == _MARK and len(message) >= _HEADER.size and message[14:19] == bytes(5)
 
 
 def parse(message: bytes) -> Tags:

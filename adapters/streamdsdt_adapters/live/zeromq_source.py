@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
 from itertools import groupby
+from typing import cast
 
 import zmq
 
@@ -23,7 +24,8 @@ _FINISH_SECONDS = 5.0
 _REFILL_SECONDS = 0.25  # after a full queue, for libzmq to fetch what waited in TCP behind it
 _BATCH_BYTES = 2**20
 _log = logging.getLogger(__name__)
-_NOBLOCK = int(zmq.NOBLOCK)
+_NOBLOCK, _EVENTS, _POLLIN = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
+_Message = tuple[list[bytes], memoryview]  # the last part is not yet copied out of libzmq
 
 
 def held_messages(settings: SourceSettings, service: ServiceSettings) -> int:
@@ -120,41 +122,43 @@ class ZeroMQSource:
             loop.remove_reader(descriptor)
 
     def _on_signal(self) -> None:
-        if self._readable.is_set():  # nobody is reading, and the loop would spin on the descriptor
-            self._link.socket.get(zmq.EVENTS)
+        self._link.socket.get(_EVENTS)  # or the loop would find the descriptor ready again
         self._readable.set()
 
-    def _receive(self) -> tuple[list[list[bytes]], bool]:
+    def _receive(self) -> tuple[list[_Message], bool]:
         """Some waiting messages, and whether they were all."""
-        receive, messages, size = self._link.socket.recv, list[list[bytes]](), 0
+        socket, size = self._link.socket, 0
+        messages: list[_Message] = []
+        receive = socket.recv
         try:
             while size < _BATCH_BYTES:
-                part = receive(_NOBLOCK, False)
-                parts = [part.bytes]
+                part, head = receive(_NOBLOCK, False), []
                 while part.more:
+                    head.append(part.bytes)
                     part = receive(_NOBLOCK, False)
-                    parts.append(part.bytes)
-                messages.append(parts)
-                size += len(parts[-1]) + _BATCH_BYTES // 256
+                messages.append((head, last := part.buffer))
+                if not size and not cast(int, socket.get(_EVENTS)) & _POLLIN:
+                    return messages, True  # most come alone, and zmq.Again is slow to raise
+                size += len(last) + _BATCH_BYTES // 256
         except zmq.Again:
             return messages, True
         return messages, False
 
-    def _joined(self, messages: list[list[bytes]]) -> Iterator[list[bytes]]:
+    def _joined(self, messages: list[_Message]) -> Iterator[list[bytes]]:
         """Runs of plain frames as one message each, which spares the work for every message."""
 
-        def run_key(parts: list[bytes]) -> list[bytes] | None:
-            size = len(parts[-1])
-            plain = self._frame_bytes and size and not size % self._frame_bytes and len(parts) < 3
-            return (
-                parts[:-1] if plain and size < _BATCH_BYTES and not has_header(parts[-1]) else None
-            )
+        def run_key(message: _Message) -> list[bytes] | None:
+            head, last = message
+            plain = 0 < len(last) < _BATCH_BYTES and not len(last) % self._frame_bytes
+            return head if plain and len(head) < 2 and not has_header(last) else None
 
-        for key, run in groupby(messages, run_key):
-            if key is None or self._most_bytes < 2 * _BATCH_BYTES:
-                yield from run
+        joins = self._frame_bytes and self._most_bytes >= 2 * _BATCH_BYTES
+        for key, run in groupby(messages, run_key) if joins else [(None, iter(messages))]:
+            if key is None:
+                for head, last in run:
+                    yield [*head, bytes(last)]
             else:
-                yield [*key, b"".join([parts[-1] for parts in run])]
+                yield [*key, b"".join([last for _, last in run])]
 
     def _decode(self, parts: list[bytes]) -> Iterable[Block | Rejection]:
         sensor = ""
