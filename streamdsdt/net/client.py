@@ -43,8 +43,8 @@ class _Client:
         return self._link.address
 
     def close(self, linger_seconds: float = 2.0) -> None:
-        """Close, waiting at most this long for unsent messages."""
-        self._link.close(linger_seconds)
+        """Close. Only a sender waits: a subscription that has not gone out is of no more use."""
+        self._link.close()
 
     def __enter__(self) -> Self:
         return self
