@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.request
 from contextlib import suppress
@@ -15,6 +16,7 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from forks import Forked, can_fork
 from streamdsdt.config import Config, DetectorSettings, SourceSettings
 from streamdsdt_adapters.files import FileSource
 
@@ -48,9 +50,23 @@ def share(flags):
     return float(np.mean(list(flags)))
 
 
-def run(*arguments, check=True, **options):
-    command = [COMMAND, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, timeout=3 * PATIENCE, **options)
+def _run_forked(arguments, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        files = Path(folder, "out"), Path(folder, "log")
+        process = Forked(arguments, *files, **options)
+        try:
+            status = process.wait(3 * PATIENCE)
+        finally:
+            process.kill()
+        return subprocess.CompletedProcess(arguments, status, *map(Path.read_bytes, files))
+
+
+def run(*arguments, check=True, cold=False, **options):
+    if not cold and can_fork(arguments, options):
+        done = _run_forked(arguments, **options)
+    else:
+        command = [COMMAND, *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, timeout=3 * PATIENCE, **options)
     done.stderr = done.stderr.decode()
     assert not check or done.returncode == 0, done.stderr
     assert "Traceback" not in done.stderr
@@ -112,11 +128,14 @@ def get(url, data=None, **headers):
 class Served:
     """`streamdsdt serve`, with its page on and its output in files."""
 
-    def __init__(self, folder, *arguments, port=None, **options):
+    def __init__(self, folder, *arguments, port=None, cold=False, **options):
         port = port or free_port()
         self.url, self._log, self._out = f"http://127.0.0.1:{port}", folder / "log", folder / "out"
         command = [COMMAND, "serve", *map(str, arguments), "--http", f"127.0.0.1:{port}"]
         folder.mkdir()
+        if not cold and can_fork(command[1:], options):
+            self.process = Forked(command[1:], self._out, self._log, **options)
+            return
         with self._log.open("w") as log, self._out.open("w") as out:
             self.process = subprocess.Popen(command, **{"stdout": out, "stderr": log} | options)
 

@@ -69,7 +69,7 @@ def folder(tmp_path):
 def test_commands(command, folder, serve):
     verb, *arguments = shlex.split(on_free_ports(command).replace("--seconds 60", "--seconds 1"))
     if verb == "serve":
-        service = serve(*arguments, cwd=folder)
+        service = serve(*arguments, cwd=folder, cold=True)
         assert service.health()["status"] == "ok"
         service.stop()
     else:
