@@ -12,7 +12,7 @@ __all__ = ["main"]
 
 for name in ("cli.demo", "cli.replay", "cli.serve", "web.report", "web.server"):
     import_module(f"streamdsdt.{name}")
-for name in ("scipy.fft", "typer._adapters"):
+for name in ("pytest", "scipy.fft", "typer._adapters"):  # each fork imports the main script
     with suppress(ImportError):
         import_module(name)
 for group in ("sources", "formats", "event_files"):

@@ -25,6 +25,7 @@ class _Sighting:
 
 
 def _is_same(one: Event, other: Event) -> bool:
+    """Stricter than `Band.matches`: that joins entries in a table, and this withholds an alert."""
     if not (one.bandwidth_hz and other.bandwidth_hz and one.center_hz and other.center_hz):
         return False
     bin_hz = one.bandwidth_hz / (one.high_bin - one.low_bin + 1)
