@@ -5,12 +5,18 @@ import pytest
 import zmq
 from hypothesis import settings
 
+from forks import note_environment
 from inputs.daemons import Broker, Dongle, build_dongle
 from support import PATIENCE, Served, read
 
 settings.register_profile("quick", max_examples=150, derandomize=True, deadline=None, database=None)
 settings.register_profile("fuzz", max_examples=1500, deadline=None, database=None)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture(autouse=True)
+def usual_environment():
+    note_environment()
 
 
 @pytest.fixture

@@ -20,11 +20,17 @@ def _environment():
     return {name: text for name, text in os.environ.items() if not name.startswith("PYTEST_")}
 
 
-_FIRST_ENVIRONMENT = _environment()
+_usual_environment = _environment()
+
+
+def note_environment():
+    """Call it as a test begins. Libraries add names as they load, which no test relies on."""
+    _usual_environment.clear()
+    _usual_environment.update(_environment())
 
 
 def can_fork(arguments, options):
-    is_plain = options.keys() <= {"cwd"} and _environment() == _FIRST_ENVIRONMENT
+    is_plain = options.keys() <= {"cwd"} and _environment() == _usual_environment
     return is_plain and arguments[0] in ("demo", "replay", "serve")
 
 

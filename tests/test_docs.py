@@ -73,7 +73,8 @@ def test_commands(command, folder, serve):
         assert service.health()["status"] == "ok"
         service.stop()
     else:
-        printed = run(verb, *arguments, cwd=folder, input="".join(rtl_rows()).encode()).stdout
+        piped = "".join(rtl_rows()).encode()
+        printed = run(verb, *arguments, cwd=folder, input=piped, cold=True).stdout
         assert b".key" in printed if verb == "keys" else json_lines(printed)
 
 
