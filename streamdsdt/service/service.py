@@ -21,6 +21,7 @@ from streamdsdt.plugins import Source
 from streamdsdt.sensors import Sensor
 from streamdsdt.service.backlog import Backlog, Lane
 from streamdsdt.service.state import StateFolder
+from streamdsdt.service.top_up import TopUp
 from streamdsdt.support.complaints import Complaints
 from streamdsdt.support.read_ahead import read_async
 from streamdsdt.support.vitals import Vitals
@@ -55,6 +56,7 @@ class Service:
         self._given = list(sources)
         self._observers = list(observers)
         self._backlog = Backlog()
+        self._top_up = TopUp()
         self._work = asyncio.Event()
         self._stopping = asyncio.Event()
         self._hurried = False
@@ -96,6 +98,9 @@ class Service:
             self.outputs = Outputs(self.config, live=True, keeper=self._state)
             closers.callback(self.outputs.finish)
             self._pipeline = self.outputs.pipeline
+            after = self._pipeline.observers.index(self.outputs) + 1
+            self._pipeline.observers.insert(after, self._top_up)  # once results are sent
+            self._pipeline.observers.insert(0, self._top_up)  # once they are found
             self._own_observers = len(self._pipeline.observers)
             self._pipeline.observers += self._observers
             await asyncio.to_thread(_compile)
@@ -116,6 +121,8 @@ class Service:
             source = plugins.open_source(settings, self.config)
             if close := getattr(source, "close", None):
                 closers.callback(close)
+            if top_up := getattr(source, "top_up", None):
+                self._top_up.calls.append(top_up)
             policy = settings.overload or getattr(source, "overload", "block")
             lanes.append((source, Lane(policy == "drop", most)))
         return lanes

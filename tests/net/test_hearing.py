@@ -1,5 +1,6 @@
 """Whatever the sizes of messages, a source goes on hearing and every frame is accounted for."""
 
+import asyncio
 import signal
 import time
 
@@ -10,7 +11,7 @@ import zmq
 from streamdsdt import Config, Sender
 from streamdsdt.config import ServiceSettings, SourceSettings
 from streamdsdt_adapters.live.zeromq_source import ZeroMQSource
-from support import PATIENCE, endpoint, noise, wait_for
+from support import PATIENCE, endpoint, noise, values, wait_for
 
 LIMIT = 2**22
 
@@ -83,6 +84,23 @@ def test_an_unread_source_holds_a_bounded_number_of_large_messages(sockets):
         taken += 1
     source.close()
     assert 4 <= taken < 20  # 4 held and 1 being read; the rest is in TCP and in the sender
+
+
+async def test_what_a_top_up_has_read_outlasts_a_stop():
+    config, frames = Config(service=ServiceSettings(queue_bytes=1)), noise(200, 64)
+    source = ZeroMQSource(SourceSettings("pull", endpoint(), bind=True), config)
+    with Sender(source.address, push=True, bind=False) as sender:
+        for frame in frames:
+            sender.send(frame)
+    blocks = []
+    async for block in source:
+        blocks.append(block)
+        await asyncio.sleep(0.001)
+        source.top_up()
+        if len(blocks) == 150:
+            source.finish()
+    source.close()
+    assert values(blocks).tolist() == frames.tolist()
 
 
 async def test_a_stop_reads_what_waits_in_tcp_behind_a_full_queue():

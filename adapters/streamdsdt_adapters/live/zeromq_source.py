@@ -52,6 +52,8 @@ class ZeroMQSource:
         self._frame_bytes = 4 * (settings.bins or 0)
         self._bare: dict[str, BareStream] = {}
         self._next_seq: dict[str, int] = {}
+        self._batch: list[_Message] = []
+        self._batch_bytes, self._is_flooded = 0, False
         self._deadline: float | None = None
         self._readable = asyncio.Event()
         self.overload = "drop" if settings.type == "sub" else "block"
@@ -92,12 +94,12 @@ class ZeroMQSource:
         try:
             while self._deadline is None or time.monotonic() < self._deadline:
                 self._readable.clear()
-                messages, exhausted = self._receive()
-                for parts in self._joined(messages):
+                exhausted = self._gather()
+                in_a_row += len(self._batch)
+                for parts in self._take_batch():
                     for item in self._decode(parts):
                         yield item
-                in_a_row += len(messages)
-                if not exhausted:
+                if self._batch or not exhausted:
                     continue
                 if in_a_row >= self._held:
                     refilled_by = loop.time() + _REFILL_SECONDS
@@ -118,6 +120,7 @@ class ZeroMQSource:
                 "%s was still sending at the stop; what was in flight is lost", self.address
             )
         finally:
+            self._is_flooded = False
             timer.cancel()
             loop.remove_reader(descriptor)
 
@@ -125,24 +128,34 @@ class ZeroMQSource:
         self._link.socket.get(_EVENTS)  # or the loop would find the descriptor ready again
         self._readable.set()
 
-    def _receive(self) -> tuple[list[_Message], bool]:
-        """Some waiting messages, and whether they were all."""
-        socket, size = self._link.socket, 0
-        messages: list[_Message] = []
+    def top_up(self) -> None:
+        """In a flood, empty libzmq's short queue into the next batch, so that it can refill."""
+        if self._is_flooded:
+            self._gather()
+            self._readable.set()
+
+    def _take_batch(self) -> list[list[bytes]]:
+        messages, self._batch, self._batch_bytes = self._batch, [], 0
+        self._is_flooded = len(messages) >= self._held
+        return list(self._joined(messages))
+
+    def _gather(self) -> bool:
+        """Add waiting messages to the batch; say whether they were all."""
+        socket, batch = self._link.socket, self._batch
         receive = socket.recv
         try:
-            while size < _BATCH_BYTES:
+            while self._batch_bytes < _BATCH_BYTES:
                 part, head = receive(_NOBLOCK, False), []
                 while part.more:
                     head.append(part.bytes)
                     part = receive(_NOBLOCK, False)
-                messages.append((head, last := part.buffer))
-                if not size and not cast(int, socket.get(_EVENTS)) & _POLLIN:
-                    return messages, True  # most come alone, and zmq.Again is slow to raise
-                size += len(last) + _BATCH_BYTES // 256
+                batch.append((head, last := part.buffer))
+                self._batch_bytes += len(last) + _BATCH_BYTES // 256
+                if len(batch) == 1 and not cast(int, socket.get(_EVENTS)) & _POLLIN:
+                    return True  # most come alone, and zmq.Again is slow to raise
         except zmq.Again:
-            return messages, True
-        return messages, False
+            return True
+        return False
 
     def _joined(self, messages: list[_Message]) -> Iterator[list[bytes]]:
         """Runs of plain frames as one message each, which spares the work for every message."""
