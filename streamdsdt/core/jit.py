@@ -4,12 +4,14 @@ import logging
 import os
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 from streamdsdt.core.checked_cache import CheckedCache
+from streamdsdt.core.compiler import PartCompiler, WholeCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,33 +46,31 @@ def announce_compilation(function: Callable[..., Any]) -> None:
         logging.getLogger(__name__).info("compiling the detector for this machine; %s", then)
 
 
-def _ignore_literals(compiled: Any) -> None:
-    """Numba would compile a function again for each constant that it is called with."""
-    resolve = compiled.get_call_template
-    compiled.get_call_template = lambda kinds, named: resolve(
-        tuple(map(numba.types.unliteral, kinds)), named
-    )
-
-
 def _compile(function: Function, **options: Any) -> Function:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE or "")
     try:
-        decorate = numba.njit(
-            cache=_CACHE is not None,
-            nogil=True,
-            error_model="numpy",
-            no_cfunc_wrapper=True,
-            **options,
-        )
-        compiled = decorate(function)
-        if compiled is not function:  # it is, under NUMBA_DISABLE_JIT
-            _ignore_literals(compiled)
-            if _CACHE is not None:
-                compiled._cache._cache_file = CheckedCache(compiled._cache._cache_file)
-        return cast(Function, compiled)
+        whole = numba.njit(
+            cache=_CACHE is not None, nogil=True, pipeline_class=WholeCompiler, **options
+        )(function)
     finally:
         config.CACHE_DIR = previous
+    if whole is function:  # under NUMBA_DISABLE_JIT
+        return function
+    if _CACHE is not None:
+        whole._cache._cache_file = CheckedCache(whole._cache._cache_file)
+
+    @cache
+    def part() -> Any:
+        return numba.njit(pipeline_class=PartCompiler, no_cpython_wrapper=True, **options)(function)
+
+    # Compiled callers get the part. It would be compiled again for each constant that they pass.
+    whole.get_call_template = lambda kinds, named: part().get_call_template(
+        tuple(map(numba.types.unliteral, kinds)), named
+    )
+    whole.get_overload = lambda signature: part().get_overload(signature)
+    return cast(Function, whole)
 
 
 def exact(function: Function) -> Function:
