@@ -46,7 +46,7 @@ class _Typing:
         return signature
 
 
-class _Unoptimised(JITCodeLibrary):
+class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -64,8 +64,12 @@ class _Part(_Unoptimised):
 class _Whole(_Unoptimised):
     """A kernel with all its parts."""
 
+    _linking_libraries: list[Any]
+
     def finalize(self) -> None:
-        parts, others, waiting = {}, {}, list(self._linking_libraries)
+        parts: dict[_Part, None] = {}  # sets that keep their order
+        others: dict[Any, None] = {}
+        waiting = list(self._linking_libraries)
         while waiting:
             library = waiting.pop()
             if not isinstance(library, _Part):
@@ -87,7 +91,7 @@ class _Whole(_Unoptimised):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-class WholeCompiler(CompilerBase):
+class WholeCompiler(CompilerBase):  # type: ignore[misc]
     """For a function that Python calls."""
 
     library: type[_Unoptimised] = _Whole

@@ -196,7 +196,9 @@ class Detector(base.Transformer):
         if (model := self._model) and model.started:
             output = output_for(model)
             self._keep_notes(
-                model, output, frame_pass.end_events(model.state, model.tracks, output.notes)
+                model,
+                output,
+                frame_pass.end_events(model.state, model.rows, model.tracks, output.notes),
             )
 
     def take_repeats(self) -> int:
@@ -289,7 +291,7 @@ class Detector(base.Transformer):
             doubles.setflags(write=False)
             frames, each = np.empty(frames.shape, np.float32), np.empty(len(frames))
             units = each if narrow(doubles, self.scale != "db", frames, each) else None
-        elif not frames.flags.carray:
+        elif not ((flags := frames.flags).c_contiguous and flags.aligned):
             frames = np.require(frames, requirements=["C", "A"])
         frames.setflags(write=False)
         return frames, units

@@ -14,7 +14,7 @@ from streamdsdt.core.memory import (
     Record,
     Records,
 )
-from streamdsdt.core.noise.decibels import checksum, has_negative, to_decibels, to_power
+from streamdsdt.core.noise.decibels import checksum, has_negative, to_power
 from streamdsdt.core.noise.guard import choose_grid, is_wider, peak_limit
 from streamdsdt.core.noise.law import height_of_amplitude, mean_power_height
 from streamdsdt.core.noise.level import measure
@@ -25,6 +25,7 @@ from streamdsdt.core.noise.whitening import sharpen, whiten, write_powers
 from streamdsdt.core.search import history, upkeep
 from streamdsdt.core.search.accounts import close_account
 from streamdsdt.core.search.broadband import RISE_DB, follow_level
+from streamdsdt.core.search.keyed import fade_unrest, follow_unrest
 from streamdsdt.core.search.seeds import drop_skirts, follow_seed, search_tiles
 from streamdsdt.core.search.splatter import BEFORE_TICKS, engulfs_band, mute_clicks
 from streamdsdt.core.search.tracks import is_claiming, longest_gap
@@ -36,10 +37,6 @@ _SPLITMIX = (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 _SPLITMIX_SHIFTS = (30, 27, 31)
 _FRACTION_BITS, _WORD_BITS = 53, 64
 _SALT = 0x7FF00000
-_HELD_MEMORY, _HELD_FLOOR_DB = (
-    64,
-    10.0,
-)  # of the claimed bins' mean in dB: ticks, and the deepest fade
 _MISFIT = 0.25  # of the noise
 _ENGULFING = 2 / 3  # of the band, at least
 _FLAGS = 8  # bytes that are tested at once
@@ -107,7 +104,8 @@ def _measure_noise(model: Record, rows: Floats, tracks: Records) -> tuple[float,
         level, spread = measure(model, residual, excluded, model["calm_level"], scratch)
     swamped = bool(model["swamped"])
     moved = model["agreeing"] < 0.5 or level > model["calm_level"] + RISE_DB / 2
-    if moved and not swamped and model["tick"] and model["rise_frames"] < BEFORE_TICKS:
+    is_gain = model["rise_frames"] and model["rise_excused"]
+    if moved and not (swamped or is_gain) and model["tick"] and model["rise_frames"] < BEFORE_TICKS:
         bias = mean_power_height(model["spread"], False)
         swamped = model["scale"] != STATISTIC and engulfs_band(model, rows, tracks, bias)
     return level, model["spread"] if swamped else spread, swamped
@@ -118,10 +116,8 @@ def _learn(model: Record, rows: Floats, tracks: Records) -> None:
     """Add the frame to the baseline's sums, but for the signals that were seen to come on."""
     bins, residual, avoided = model["bins"], rows[memory.RESIDUAL], rows[memory.AVOIDED]
     excluded, total, count = rows[memory.EXCLUDED], rows[memory.SUM], rows[memory.COUNT]
-    level, held, ticks = np.float32(model["level"]), rows[memory.HELD_MEAN], rows[memory.HELD_TICKS]
+    level = np.float32(model["level"])
     for i in range(bins):
-        # A product, because a conditional store is slow on some processors.
-        ticks[i] *= min(max(excluded[i] - avoided[i], np.float32(0)), np.float32(1))
         avoided[i] = excluded[i]
     for index in range(model["tracks"]):
         track = tracks[index]
@@ -132,15 +128,11 @@ def _learn(model: Record, rows: Floats, tracks: Records) -> None:
             claimed = avoided[track["low"] : 0 if misfit else track["high"] + 1]
             for i in range(claimed.size):
                 claimed[i] += MISSING
-            heights = rows[history.row_at(model["tick"]), track["low"] : track["high"] + 1]
-            means, counts = held[track["low"] :], ticks[track["low"] :]
-            for i in range(heights.size):
-                counts[i] = min(counts[i] + np.float32(1), np.float32(_HELD_MEMORY))
-                means[i] += (
-                    max(to_decibels(heights[i]), np.float32(-_HELD_FLOOR_DB)) - means[i]
-                ) / counts[i]
+            if track["born"] < model["tick"]:
+                follow_unrest(model, rows, track)
             for i in range(hidden.size):
                 hidden[i] = MISSING
+    fade_unrest(model, rows)
     for i in range(0 if model["swamped"] else bins):
         present = np.float32(residual[i] > PRESENT_ABOVE)
         total[i] += (residual[i] - level) * present
@@ -290,7 +282,8 @@ def _search(
     model["learned"] += 1
 
     tick = model["tick"]
-    write_powers(model, rows, level + bias, holes, rows[history.row_at(tick), :bins])
+    frame = whole[model["first_bin"] : model["first_bin"] + bins]
+    write_powers(model, rows, frame, level + bias, holes, rows[history.row_at(tick), :bins])
     history.remember(rows, bins, tick)
     upkeep.weigh_tracks(model, rows, tracks)
     done = -1
@@ -388,10 +381,9 @@ def run_frames(
 
 
 @lean
-def end_events(state: Records, tracks: Records, notes: Records) -> int:
+def end_events(state: Records, rows: Floats, tracks: Records, notes: Records) -> int:
     """Close every event, as at a gap in time; return the number of notes."""
     model = state[0]
     model["notes"], model["resumed"], model["rise_excused"] = 0, model["tick"], True
-    for index in range(model["tracks"]):
-        close_account(model, tracks[index], notes)
+    upkeep.end_all(model, rows, tracks, notes)
     return int(model["notes"])

@@ -39,7 +39,7 @@ SUM, COUNT = 4, 5  # of heights, since the last refresh
 MEAN, WEIGHT = 6, 7  # of the bin in dB, over many refreshes
 # The recent past:
 AVOIDED = 8  # EXCLUDED, and MISSING where a signal was in the last frame
-HELD_MEAN, HELD_TICKS = 9, 10  # of the height in dB, since a signal last took the bin
+BIN_UNREST, BAND_UNREST = 9, 10  # see search.keyed
 BLOCKS = 11  # unclaimed power, summed over the last whole block of 2**j ticks
 HISTORY = BLOCKS + DURATIONS - 1  # rings of whitened power; see search.history
 HISTORY_ROWS = 36

@@ -37,6 +37,7 @@ _LAG, _SMALL_DIFFERENCE = (
 )  # a quantile of the differences, and its share of a spread
 _SHORTEST_BLOCK, _FIRST_FRAMES = 3, 4
 _SETTLED, _SETTLED_BLOCKS = 768, 2  # after so many frames, the floor is shaped every other block
+_STILL_BLOCKS = 8  # and only this often while it fits the mean
 _STEPPED = 2.0  # spreads; rounding this coarse leaves the noise no tail of its own
 _LATE_FROM = 24  # frames
 _ROW_ALIGNMENT, _ROW_PADDING = 16, 80  # the padding keeps the rows off each other's cache sets
@@ -73,7 +74,7 @@ class Model:
         self.started = False
         self.rescaled = False  # whether the last frame came in a unit of its own
         width = -(-watched.size // _ROW_ALIGNMENT) * _ROW_ALIGNMENT + _ROW_PADDING
-        self.rows = np.zeros((memory.ROWS, width), np.float32)
+        self.rows = _aligned_rows(width)
         self.row(memory.BASELINE)[~watched] = -MISSING
         self.row(memory.SHARPNESS)[:] = watched
         self.tracks = np.zeros(_FIRST_TRACKS, memory.TRACK)
@@ -176,7 +177,7 @@ class Model:
         frames = int(model["block_frames"])
         spreads, peaks = model["spreads"][:frames].tolist(), model["peak_counts"][:frames].tolist()
         spread = sorted(spreads)[frames // 2]
-        novelty, own_spread = judge_persistence(model, spread)
+        novelty, own_spread = judge_persistence(self.state, spread)
         if own_spread < _CROWDED[0] * spread:
             spread = max(own_spread, _CROWDED[1] * spread)
         tail.novelty = novelty
@@ -238,9 +239,8 @@ class Model:
             floor_variance=floor_variance,
             cap=max(law.mean_of_score(_CAP_SCORE, variance), 1 + _CAP_CONTRASTS * contrast),
         )
-        sums.fit_variances(model)
-        chunk = chunk_bins(int(model["bins"]))
-        share = sums.variance_of(model, chunk, 1) / sums.variance_of(model, 1, 1)
+        sums.fit_variances(self.state)
+        share = sums.variance_share(self.state, chunk_bins(int(model["bins"])))
         least = 0.0 if self.linear else _LEAST_CONTRAST_DB / 3
         self.set(chunk_error=max(tail.spread * math.sqrt(share), least))
 
@@ -248,7 +248,9 @@ class Model:
         model, baseline, novelty = self.state[0], self.baseline, self.tail.novelty
         moved = bool(model["floor_moved"])
         settled = self.tail.age > _SETTLED and baseline.is_settled(novelty)
-        due = not settled or model["learned"] // frames % _SETTLED_BLOCKS == 0
+        block = model["learned"] // frames
+        due = not settled or block % _STILL_BLOCKS == 0
+        due = due or (block % _SETTLED_BLOCKS == 0 and baseline.has_drifted(spread, novelty))
         # The floor learns a block late, so that a faint signal is found before it is learned.
         past = None
         if due and min(self.tail.age, baseline.weight) > _LATE_FROM:
@@ -304,6 +306,13 @@ class Model:
         if self.linear:
             return 0.0
         return rounding.find_quantum(self.row(memory.RESIDUAL), self.row(memory.BASELINE))
+
+
+def _aligned_rows(width: int) -> Floats:
+    """Rows that start on a cache line, so that no vector of them straddles two."""
+    room = np.zeros(memory.ROWS * width + _ROW_ALIGNMENT, np.float32)
+    start = -room.ctypes.data // room.itemsize % _ROW_ALIGNMENT
+    return room[start : start + memory.ROWS * width].reshape(memory.ROWS, width)
 
 
 def _first_spread(frame: Floats) -> float:

@@ -46,13 +46,16 @@ class Output:
         self.components = np.zeros(tracks + _SPARE, memory.COMPONENT)
         self.notes = np.zeros(NOTES_A_TRACK * tracks + _SPARE // 8, memory.NOTE)
         self._hills = np.zeros(_MOST_HILLS + 2, memory.HILL)
+        self._bins, self._cut_hills = 0, self._hills
         self._verdict_bytes = self.verdicts.view(np.uint8).data
         self._component_bytes = self.components.view(np.uint8).data
         self._note_bytes = self.notes.view(np.uint8).data
 
     def hills(self, bins: int) -> memory.Records:
         """Room for the hills of a frame of this size, and no more."""
-        return self._hills[: bins // 2 + 2]
+        if bins != self._bins:
+            self._bins, self._cut_hills = bins, self._hills[: bins // 2 + 2]
+        return self._cut_hills
 
     def read_into(self, findings: Findings, frames: int, components: int) -> None:
         """Append what one call of the compiled pass wrote."""

@@ -15,12 +15,13 @@ from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, STOPBAND, Floats
 from streamdsdt.core.noise import bumps
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E
-from streamdsdt.core.noise.smoothing import NOISY_DB, bridge, denoise
+from streamdsdt.core.noise.smoothing import NOISY_DB, bridge, denoise, drop_rims
 from streamdsdt.limits import MIN_BINS
 
 _MEMORY = 256  # independent frames
 _PATCHES = (4, 32)  # bins that are tested together for a fall: a valley, and a stretch
 _FALL_SCORE = 7.0  # allows for a window's correlation
+_DRIFT_PATCHES, _DRIFT_ERRORS = (16, 128), 4.0  # the same for a slow change either way
 _NEW_SHAPE = 0.06  # of the patches; after a fall in more, the old floor is dropped everywhere
 _STOPBAND_DB = 45.0  # under the passband's noise
 _PASSBAND_QUANTILE, _PASSBAND_SAMPLES = 0.8, 64
@@ -82,6 +83,20 @@ def _steadied(rows: Floats, floor: Floats, full_weight: float, leeway: float, ou
 
 
 @lean
+def _largest_misfit(rows: Floats, bins: int, patch: int) -> float:
+    """The most by which the noise's mean leaves the floor in a patch, times the root of its bins."""
+    most = 0.0
+    for start in range(0, bins, patch):
+        stop = min(start + patch, bins)
+        mean, floor = rows[memory.MEAN, start:stop], rows[memory.BASELINE, start:stop]
+        avoided, misfit = rows[memory.AVOIDED, start:stop], np.float32(0)
+        for i in range(mean.size):
+            misfit += (mean[i] - floor[i]) * np.float32(avoided[i] == 0)
+        most = max(most, abs(misfit))
+    return most / math.sqrt(patch)
+
+
+@lean
 def _write_powers(floor: Floats, unit_db: float, out: Floats) -> None:
     for i in range(floor.size):
         out[i] = to_power(floor[i] - np.float32(unit_db))
@@ -113,6 +128,8 @@ def _floor_under(
     if np.count_nonzero(kinds & bumps.SMALL) > _RIPPLE_SHARE * mean.size:
         kinds &= ~np.uint8(bumps.SMALL)
     _drop_crests(kinds)
+    if held is not None:
+        drop_rims(mean, held, _VALLEY_ERRORS * error)
     masked = kinds != 0 if held is None else held | (kinds != 0)
     if masked.all():
         masked = mean > np.quantile(mean, _LEAST_NOISE_SHARE / 2)
@@ -148,7 +165,8 @@ class Baseline:
     def adopt(self, mean: Floats, error: float) -> None:
         """Take a mean spectrum for the floor as it is, bumps and all."""
         absent = mean < PRESENT_ABOVE
-        self.publish(denoise(bridge(mean, absent), error), np.zeros_like(absent), absent)
+        floor = denoise(bumps.fill_fades(bridge(mean, absent), error), error)
+        self.publish(floor, np.zeros_like(absent), absent)
 
     def learn(self, frames: int, spread: float, novelty: float) -> bool:
         """Take in the block that was summed; return whether the floor has fallen somewhere."""
@@ -166,6 +184,11 @@ class Baseline:
     def is_settled(self, novelty: float) -> bool:
         """Whether the mean has all the frames that it can hold."""
         return self.weight >= _MEMORY / novelty
+
+    def has_drifted(self, spread: float, novelty: float) -> bool:
+        """Whether the mean has left the floor anywhere by more than chance."""
+        misfit = max(_largest_misfit(self._rows, self._bins, patch) for patch in _DRIFT_PATCHES)
+        return misfit > _DRIFT_ERRORS * self.error(spread, novelty)
 
     def hurry(self, frames: int) -> None:
         """Let the last so many frames count as much as all before, as the floor has moved."""

@@ -165,12 +165,13 @@ def measure(
             return float(MISSING), usual
         reach = _AGREEMENT * model["chunk_error"] * window / usual
         agreeing, cells, total, distance = _pool(model, chunks, width, reach, _MOST_SPREAD)
-        lower = _pool(model, chunks, width, reach, _RAISED * reach)
         if _is_even(model, chunks, usable, reach / _AGREEMENT * math.sqrt(width)):
             if agreeing < _MEASURED * usable:  # the gain has changed
                 agreeing, cells, total, distance = _pool(model, chunks, width, _FAR, _FAR)
-        elif _QUORUM * usable <= lower[0] < _MOSTLY_RAISED * usable:
-            agreeing, cells, total, distance = lower
+        else:
+            lower = _pool(model, chunks, width, reach, _RAISED * reach)
+            if _QUORUM * usable <= lower[0] < _MOSTLY_RAISED * usable:
+                agreeing, cells, total, distance = lower
         model["agreeing"] = agreeing / usable
         if agreeing < _QUORUM * usable:
             if not restarted:

@@ -7,7 +7,7 @@ steady pattern. Smoothed noise changes more in two.
 import math
 
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import PRESENT_ABOVE, PROBES, Floats, Record
+from streamdsdt.core.memory import PRESENT_ABOVE, PROBES, Floats, Record, Records
 
 _LARGEST_CHANGE = 4.0  # spreads; more is a signal
 _SMOOTHED_GROWTH = 1.3  # of the squared change, from one tick to two
@@ -35,11 +35,12 @@ def follow_probes(model: Record, residual: Floats, baseline: Floats, avoided: Fl
 
 
 @lean
-def judge_persistence(model: Record, spread: float) -> tuple[float, float]:
+def judge_persistence(state: Records, spread: float) -> tuple[float, float]:
     """Return the share of an independent frame that each is worth, and the noise's own spread.
 
     The latter is less than `spread` in a crowded band, whose bins differ mostly by signals.
     """
+    model = state[0]
     count, (one, two) = model["changes"], (model["change"][0], model["change"][1])
     if count < _FEWEST or not one:
         return 1.0, spread

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdsdt.core.jit import fast
+from streamdsdt.core.jit import fast, lean
 from streamdsdt.core.memory import Floats
 
 _FOOT = 4  # bins on each side of a gap that set its ends
@@ -19,7 +19,7 @@ _FADE_ALLOWANCE = 0.06  # of the error, for each doubling of the bins from:
 _FEW_BINS = 256
 
 
-@fast
+@lean
 def _foot(values: Floats, gaps: NDArray[np.bool_], start: int, direction: int) -> float:
     total, count, i = 0.0, 0, start
     while count < _FOOT and 0 <= i < values.size and abs(i - start) < _FOOT_REACH:
@@ -45,6 +45,21 @@ def bridge(values: Floats, gaps: NDArray[np.bool_]) -> Floats:
                 out[j] = left + (right - left) * (j - start + 1) / (i - start + 1)
         i += 1
     return out
+
+
+@lean
+def drop_rims(values: Floats, marked: NDArray[np.bool_], error: float) -> None:
+    """Unmark each run that does not top both of its sides: it is the rim of a step, not a bump."""
+    i = 0
+    while i < values.size:
+        start, top = i, -np.inf
+        while i < values.size and marked[i]:
+            top, i = max(top, values[i]), i + 1
+        if 0 < start < i < values.size:
+            side = max(_foot(values, marked, start - 1, -1), _foot(values, marked, i, 1))
+            for j in range(start, i if top < side + error else 0):
+                marked[j] = False
+        i += 1
 
 
 @fast

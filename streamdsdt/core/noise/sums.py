@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import DURATIONS, STATISTIC, TINY, WIDTHS, Floats, Record
+from streamdsdt.core.memory import DURATIONS, STATISTIC, TINY, WIDTHS, Floats, Record, Records
 from streamdsdt.core.noise.law import cell_variance, mean_of_score
 
 _MEMORY = 20_000  # tiles of each scale, which give its spread to 1%
@@ -95,8 +95,15 @@ def variance_of(model: Record, bins: int, ticks: int) -> float:
 
 
 @lean
-def fit_variances(model: Record) -> None:
+def variance_share(state: Records, bins: int) -> float:
+    """The variance of the mean of some bins over that of one."""
+    return variance_of(state[0], bins, 1) / variance_of(state[0], 1, 1)
+
+
+@lean
+def fit_variances(state: Records) -> None:
     """Work out each scale's variance, and from it the sum that is worth a closer look."""
+    model = state[0]
     smoothing = 1.0  # the factor by which correlated frames add to a sum's variance
     # In a crowded band the floor is a guess, and its errors last.
     crowded = model["free_share"][0] * model["bins"] < _CROWDED * model["noise_bins"]

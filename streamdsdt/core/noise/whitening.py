@@ -10,7 +10,8 @@ from streamdsdt.core.noise.law import POWER_PER_SCORE
 from streamdsdt.core.noise.level import standardise
 
 _FEWEST_CELLS = 6  # with fewer, a frame is blank
-_STRETCH = 64  # bins that are tested for holes at once
+_PLAIN_DB = 160.0  # a float32 holds twice as many on each side of 1
+_STRETCH = 32  # bins that are tested for holes at once
 _SMALL_HOLE = 8  # bins without a value that any signal can span
 _HOLE_IN_A_PEAK = 128  # the same between two strong bins: an overflow blanks a carrier's top
 
@@ -38,9 +39,9 @@ def sharpen(rows: Floats, bins: int, level: float) -> None:
 
 
 @lean
-def _fill_holes(model: Record, residual: Floats, power: Floats) -> None:
+def _fill_holes(model: Record, rows: Floats, power: Floats) -> None:
     """A hole is as high as the lower of its sides, if a signal may span it; else it is noise."""
-    i = 0
+    residual, i = rows[memory.RESIDUAL, : power.size], 0
     while i < residual.size:
         if i % _STRETCH == 0:
             stretch, holes = residual[i : i + _STRETCH], np.int32(0)
@@ -64,20 +65,30 @@ def _fill_holes(model: Record, residual: Floats, power: Floats) -> None:
 
 
 @lean
-def write_powers(model: Record, rows: Floats, noise: float, holes: bool, power: Floats) -> None:
+def write_powers(
+    model: Record, rows: Floats, frame: Floats, noise: float, holes: bool, power: Floats
+) -> None:
     """Write the frame as powers over its mean noise, and clipped into the unclaimed row."""
-    bins = power.size
+    bins, noise_db = power.size, noise + model["floor_db"]
     residual, middle = rows[memory.RESIDUAL, :bins], np.float32(noise)
     if model["scale"] == STATISTIC:
         for i in range(bins):
             excess = np.float32(POWER_PER_SCORE) * (residual[i] - middle)
             power[i] = max(np.float32(1) + excess, np.float32(POWER_PER_SCORE))
+    elif model["scale"] == memory.POWER and not model["quantum"] and abs(noise_db) < _PLAIN_DB:
+        # Powers need no way back from decibels. They are clamped as bits, which NaN has too.
+        gain, floor = np.float32(model["gain"] / to_power(noise_db)), rows[memory.FLOOR_POWER]
+        least = np.float32(to_power(noise_db - _PLAIN_DB)).view(np.int32)
+        most = np.float32(to_power(noise_db) * to_power(_PLAIN_DB)).view(np.int32)
+        for i in range(bins):
+            bits = np.int32(min(max(np.float32(frame[i]).view(np.int32), least), most))
+            power[i] = gain * bits.view(np.float32) / floor[i]
     else:
         gain = np.float32(model["gain"])
         for i in range(bins):
             power[i] = gain * to_power(residual[i] - middle)
     if holes:
-        _fill_holes(model, residual, power)
+        _fill_holes(model, rows, power)
     unclaimed, sharpness = rows[memory.UNCLAIMED], rows[memory.SHARPNESS]
     excluded, one = rows[memory.EXCLUDED], np.float32(1)
     cap, cooling = np.float32(model["cap"]), np.float32(model["cooling"])

@@ -188,6 +188,32 @@ def _band_edge(track: Record, downward: bool) -> float:
 
 
 @lean
+def centre(track: Record) -> float:
+    """The centre of the power that was summed."""
+    moments = track["moments"]
+    return float(moments[_PLACE] / moments[_WEIGHT] if moments[_WEIGHT] > 0 else track["peak"])
+
+
+@lean
+def band(track: Record) -> tuple[float, float]:
+    """The places between which nearly all of the power lies."""
+    low = _band_edge(track, False)
+    return low, max(_band_edge(track, True), low)
+
+
+@lean
+def energy(track: Record, unit_db: float) -> float:
+    """The power that was summed, in some unit."""
+    return float(track["moments"][_WEIGHT] * to_power(track["unit_db"] - unit_db))
+
+
+@lean
+def mean_power(track: Record, unit_db: float) -> float:
+    """The same for one frame."""
+    return float(energy(track, unit_db) / max(track["frames"] + track["unsure_frames"], 1.0))
+
+
+@lean
 def announce(model: Record, track: Record, kind: int, merged_into: int, notes: Records) -> None:
     """Write a note of an event's start or end."""
     if kind == START:

@@ -99,6 +99,8 @@ def _has_leapt(model: Record, profile: Floats, track: Record, part: Record) -> b
         or not age
     ):
         return False
+    if track["resolved"]:
+        return False
     gap = _gap(track["core_low"], track["core_high"], part["core_low"], part["core_high"])
     spills = gap < _TOUCH_BINS and age < _STANDING and core_bins(track) > _STANDING
     if not (track["sweeps"] or age == 1 or spills or (track["state"] == ON and age <= 2 * _YOUNG)):
@@ -199,6 +201,8 @@ def _stands_still(track: Record) -> bool:
 @lean
 def _is_piece(track: Record, other: Record, part: Record, margin: int) -> bool:
     """Whether another track was only a hint, or a first piece, of what a part now shows whole."""
+    if other["resolved"]:
+        return False
     if track["sweeps"]:
         brief = other["born"] >= track["born"] or other["seen"] - other["born"] < _STANDING
         inside = track["low"] - margin <= other["peak"] <= track["high"] + margin
@@ -282,6 +286,7 @@ def _follow_relay(model: Record, rows: Floats, tracks: Records, index: int, note
             piece != index
             and other["state"] != DEAD
             and recent
+            and not other["resolved"]
             and _is_near_and_alike(track, other)
         ):
             track["core_low"] = min(track["core_low"], other["core_low"])
@@ -327,6 +332,7 @@ def adopt(
     if index >= 0:
         arrives = tracks[index]["seen"] < model["tick"] - 1
         _resume(model, rows, tracks, index, part)
+        tracks[index]["arrived"] = part["first"] if arrives else tracks[index]["arrived"]
     else:
         for candidate in (left, right):
             if candidate >= 0 and _is_skirt(model, profile, tracks[candidate], part):
@@ -342,7 +348,7 @@ def adopt(
         track = tracks[index]
         track["engulfs"] |= part["engulfs"]
         plain = part["span"] == 1 and part["amplitude"] > _RELAY_AMPLITUDE * model["floor"]
-        if arrives and plain and not (track["sweeps"] or track["engulfs"]):
+        if arrives and plain and not (track["sweeps"] or track["engulfs"] or track["resolved"]):
             _follow_relay(model, rows, tracks, index, notes)
         gather_pieces(model, rows, tracks, index, part, region[2], notes)
     return int(index)

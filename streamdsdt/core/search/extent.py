@@ -19,6 +19,7 @@ _GIVE_UP = 10.0  # the log-likelihood against the signal at which a walk stops
 _GAP_BINS = 2.5  # that a walk crosses however clean they are,
 _GAP_SHARE = 0.06  # and the same as a share of the signal's width: the notch in OFDM
 _CLIP = 3.0  # one bin counts for this many dividing levels or spreads at most
+_CONTRASTS = 3  # at which a faint region is sought, each half of the last
 _CORE_SHARE = 0.03  # of the top, under which bins are skirt
 _CORE_SPREADS = 2.0
 
@@ -50,15 +51,21 @@ def best_run(values: Floats, low: int, high: int, between: float, cap: float) ->
 
 
 @lean
+def _dividing_level(model: Record, excess: float, ticks: int) -> tuple[float, float]:
+    """The excess over which a bin counts for a signal, and the most that one counts for."""
+    spread = math.sqrt(variance_of(model, 1, ticks))
+    between = max(min(excess / 2, spread), model["least_contrast"] / 2)
+    return between, between + _CLIP * max(between, spread)
+
+
+@lean
 def widen(
     model: Record, values: Floats, low: int, high: int, excess: float, ticks: int
 ) -> tuple[int, int]:
     """All the raised bins around some, in a mean of `ticks` where they show `excess`."""
-    spread = math.sqrt(variance_of(model, 1, ticks))
-    between = max(min(excess / 2, spread), model["least_contrast"] / 2)
+    between, cap = _dividing_level(model, excess, ticks)
     variance = _WIDE * variance_of(model, _WIDE, ticks)
     patience = max(_GIVE_UP * variance / (2 * between), _GAP_BINS * between)
-    cap = between + _CLIP * max(between, spread)
     patience += _GAP_SHARE * between * (high - low)
     high = _walk(values, high, model["bins"], between, cap, patience)
     return _walk(values, low, -1, between, cap, patience), high
@@ -69,9 +76,8 @@ def trim(
     model: Record, values: Floats, low: int, high: int, excess: float, ticks: int
 ) -> tuple[int, int]:
     """The part of some bins that is raised, in a mean of `ticks` that shows `excess`."""
-    spread = math.sqrt(variance_of(model, 1, ticks))
-    between = max(min(excess / 2, spread), model["least_contrast"] / 2)
-    return best_run(values, low, high, between, between + _CLIP * max(between, spread))
+    between, cap = _dividing_level(model, excess, ticks)
+    return best_run(values, low, high, between, cap)
 
 
 @lean
@@ -91,14 +97,14 @@ def grow(model: Record, values: Floats, low: int, high: int, ticks: int) -> tupl
     best, found = -1.0, (low, high)
     seed_low, seed_high = low, high
     excess = min(excess, 2 * math.sqrt(variance_of(model, 1, ticks)))
-    for _ in range(int(_CLIP) if faint else 1):
+    for _ in range(_CONTRASTS if faint else 1):
         low, high = widen(model, values, low, high, excess, ticks)
         start, stop = trim(model, values, low, high, excess, ticks)
-        if seed_low == seed_high and not start <= seed_low <= stop:
-            continue  # clipped, the strongest cell can count for less than a run of noise
-        score = score_band(model, values, start, stop, ticks)
-        if score > best and (best < 0 or score > model["tile_score"]):
-            best, found = score, (start, stop)
+        # Clipped, the strongest cell can count for less than a run of noise.
+        if seed_low < seed_high or start <= seed_low <= stop:
+            score = score_band(model, values, start, stop, ticks)
+            if score > best and (best < 0 or score > model["tile_score"]):
+                best, found = score, (start, stop)
         excess /= 2
     return found
 

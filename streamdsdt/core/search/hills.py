@@ -7,8 +7,6 @@ import numpy as np
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     COARSE,
-    HELD_MEAN,
-    HELD_TICKS,
     PROFILE,
     SMOOTH,
     STATISTIC,
@@ -28,7 +26,7 @@ _SLACK = 1.3  # errors by which the smoothed curve's sum may stray from the data
 _PROMINENCE = 2.0  # errors
 _LINE_ERRORS = 3.0  # by which a line tops both of its neighbours
 _VALLEY_SHARE = 0.5  # of the lower hill's excess, which a valley must go under
-_KEYED_SHARE = 0.75  # the same between keyed lines, each of which is a single hill
+_REFERENCED_SHARE = 0.75  # the same over a reference, whose misfit fills valleys in
 _DEEPEST = 0.5  # of the noise's mean; a lower bin is a fade, and says no more than this
 
 
@@ -72,9 +70,7 @@ def _is_valley(model: Record, top: float, bottom: float, error: float, share: fl
 
 
 @lean
-def find_hills(
-    model: Record, rows: Floats, low: int, high: int, ticks: int, keyed: bool, hills: Records
-) -> int:
+def find_hills(model: Record, rows: Floats, low: int, high: int, ticks: int, hills: Records) -> int:
     """Cut some bins of the profile row into hills; return their number.
 
     A hill's `valley` is the one before it, with the bins that are nearer its bottom than the tops.
@@ -87,12 +83,7 @@ def find_hills(
         variance, _MOST_CORRELATION * cell_variance(model["spread"], model["scale"] == STATISTIC)
     )
     worth = weighty_ticks(rows, low, high, ticks, model["tick"]) if ticks > 1 else 1.0
-    if keyed:
-        worth = min(ticks, rows[HELD_TICKS, (low + high) // 2] * 2)
     error = DB_PER_E * math.sqrt(variance / max(worth * model["novelty"], worth**_LEAST_GAIN, 1.0))
-    if keyed:
-        for i in range(heights.size):
-            heights[i] = rows[HELD_MEAN, low + i]
     pull_taut(heights, _SLACK * error, rows[SMOOTH, low : high + 1])
     smooth = rows[SMOOTH]
     for i in range(1, heights.size - 1):  # the string cuts most off a line of one bin
@@ -110,7 +101,7 @@ def find_hills(
             min(smooth[i], smooth[peak]),
             smooth[bottom],
             error,
-            _KEYED_SHARE if keyed or model["referenced"] else _VALLEY_SHARE,
+            _REFERENCED_SHARE if model["referenced"] else _VALLEY_SHARE,
         ):
             cut = (bottom + bottom_end) // 2
             hills[count]["high"], hills[count]["top"] = cut, smooth[peak]

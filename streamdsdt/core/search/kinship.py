@@ -14,6 +14,8 @@ from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.search.extent import find_core, score_band
 from streamdsdt.core.search.hills import find_hills
 from streamdsdt.core.search.history import average, date, row_at, total
+from streamdsdt.core.search.keyed import find_lines
+from streamdsdt.core.search.tracks import core_bins
 
 LINE_REACH = 3  # bins on each side of its peak that hold a tone under any common window
 # A tone that switches within a frame spreads up to 1 / (pi * d)**2 of its power into the bin at
@@ -41,13 +43,10 @@ _FEWEST_TURNS = 3  # changes from tick to tick
 TURNS = 0.6  # the whole changes by less than this share of what a part that takes turns does
 ONSET_TICKS = 2  # by which the parts of one transmission may differ in their start,
 _ONSET_EVIDENCE = 40.0  # and the squared score that a faint part needs to show its own
+_FEWEST_TEETH, _EVEN_SHARE = 4, 0.4  # evenly spaced lines that make a comb, and their share of all
+_HARMONICS = 8  # a comb whose strongest line is a lower multiple of its spacing is a note
+_DETUNED = 0.15  # of the spacing, by which a harmonic may miss its place
 _LEADING_LINE = 0.04  # of the power of a signal that lifts the whole band
-
-
-@lean
-def hill_bins(hill: Record) -> int:
-    """The width of a hill's core."""
-    return int(hill["core_high"] - hill["core_low"] + 1)
 
 
 @lean
@@ -186,7 +185,7 @@ def _are_apart(
         and right["valley_high"] - right["valley_low"] > SERIES
     )
     depth = min(left["top"], right["top"]) - right["valley"]
-    narrow = max(hill_bins(left), hill_bins(right)) <= _NARROW_BINS
+    narrow = max(core_bins(left), core_bins(right)) <= _NARROW_BINS
     gapped = gapped or (
         depth > _SIDE_LOBE_DB and is_line(profile, left) and is_line(profile, right)
     )
@@ -221,11 +220,11 @@ def _are_apart(
         and weak["level"] < click_at(strong, strong["power"], weak["peak"])
     ):
         return False
-    doubt = onset_doubt(model, weak["core_high"] - weak["core_low"] + 1, weak["level"])
+    doubt = onset_doubt(model, core_bins(weak), weak["level"])
     if lines or not whole["sure"] or abs(left["first"] - right["first"]) > doubt:
         return True
 
-    widths = left["core_high"] - left["core_low"] + 1, right["core_high"] - right["core_low"] + 1
+    widths = core_bins(left), core_bins(right)
     narrower, gap = min(widths), high - low + 1
     if gap <= _NOTCH * narrower + (_WINDOW_BINS if narrower >= _WIDE_HALF else 0):
         return False
@@ -245,6 +244,48 @@ def _are_apart(
 
 
 @lean
+def _summit(profile: Floats, hill: Record) -> int:
+    peak = hill["low"]
+    for i in range(hill["low"], hill["high"] + 1):
+        peak = i if profile[i] > profile[peak] else peak
+    return int(peak)
+
+
+@lean
+def _is_comb(model: Record, profile: Floats, hills: Records, count: int) -> bool:
+    """Whether hills are evenly spaced lines over a raised spectrum, as a repeated pattern gives."""
+    if count <= _FEWEST_TEETH:
+        return False
+    strongest, most, spacing = 0, 0, 0.0
+    for k in range(count):
+        hills[k]["peak"] = _summit(profile, hills[k])
+        strongest = k if hills[k]["top"] > hills[strongest]["top"] else strongest
+    for k in range(max(strongest - 1, 1), min(strongest + 2, count - 1) + 1):
+        step, even, steps = hills[k]["peak"] - hills[k - 1]["peak"], 0, 0
+        for n in range(1, count):
+            own, peak = hills[n]["peak"] - hills[n - 1]["peak"], hills[n]["peak"]
+            sharp = 2 * profile[max(peak - LINE_REACH, hills[n]["low"])] < profile[peak]
+            if abs(own - step) <= 1 and sharp and hills[n]["valley"] > _PLAIN_DB:
+                even, steps = even + 1, steps + own
+        if even > most:
+            most, spacing = even, steps / even
+    if most < max(_FEWEST_TEETH, count * _EVEN_SHARE):
+        return False
+    order = (model["first_bin"] + hills[strongest]["peak"]) / spacing
+    return bool(order > _HARMONICS or abs(order - round(order)) > _DETUNED)
+
+
+@lean
+def _are_teeth(model: Record, left: Record, right: Record, whole: Record) -> bool:
+    """Whether two hills of a comb are its own: they came with it, or are far under its top."""
+    weak = left if left["power"] < right["power"] else right
+    doubt = ONSET_TICKS + onset_doubt(model, core_bins(weak), weak["level"])
+    return bool(
+        abs(left["first"] - right["first"]) <= doubt or weak["top"] < whole["top"] - _TRENCH_DB
+    )
+
+
+@lean
 def divide(
     model: Record, rows: Floats, span: tuple[int, int], ticks: int, born: int, hills: Records
 ) -> int:
@@ -254,7 +295,14 @@ def divide(
     The last of `hills` stands for the whole span, and says whether it `sweeps` or `engulfs`.
     """
     profile, tick, whole = rows[PROFILE], model["tick"], hills[hills.size - 1]
-    count = find_hills(model, rows, span[0], span[1], ticks, bool(whole["keyed"]), hills[:-1])
+    count = find_hills(model, rows, span[0], span[1], ticks, hills[:-1])
+    comb, lines = born >= 0 and _is_comb(model, profile, hills, count), False
+    whole["keyed"] &= not comb
+    if whole["keyed"]:
+        count = find_lines(model, rows, span[0], span[1], ticks, hills[:-1])
+        lines = count > 1
+        if not lines:
+            count = find_hills(model, rows, span[0], span[1], ticks, hills[:-1])
     whole["low"], whole["high"], whole["power"] = span[0], span[1], 0.0
     whole["first"], whole["sure"] = max(born, 0), born >= 0
     recent = min(ticks, SERIES) if count > 1 else 0
@@ -273,11 +321,16 @@ def divide(
         for n in range(recent):
             hill["series"][n] = total(rows[row_at(tick - n)], hill["low"], hill["high"])
             whole["series"][n] += hill["series"][n]
+    if lines:
+        return count
     kept = 0
     for k in range(1, count):
         kept += 1
         hills[kept] = hills[k]
-        while kept and not _are_apart(model, rows, hills[kept - 1], hills[kept], whole, ticks):
+        while kept and (
+            (comb and _are_teeth(model, hills[kept - 1], hills[kept], whole))
+            or not _are_apart(model, rows, hills[kept - 1], hills[kept], whole, ticks)
+        ):
             left, right = hills[kept - 1], hills[kept]
             if right["power"] > left["power"]:
                 left["first"] = right["first"]

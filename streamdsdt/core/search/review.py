@@ -1,16 +1,15 @@
 """A second look at a track, in its own past: its shape, and whether it is one signal or several."""
 
-import numpy as np
-
 from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import ON, OWNER, PROFILE, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_decibels
-from streamdsdt.core.noise.law import mean_power_height, score_of_mean
+from streamdsdt.core.noise.law import score_of_mean
 from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.search import accounts
 from streamdsdt.core.search.extent import trim
 from streamdsdt.core.search.history import DEPTH, average, row_at, total
+from streamdsdt.core.search.keyed import HALF, holds_lines
 from streamdsdt.core.search.kinship import (
     LINE_REACH,
     SKIRT_SHARE,
@@ -22,6 +21,7 @@ from streamdsdt.core.search.kinship import (
     unrest,
 )
 from streamdsdt.core.search.tracks import (
+    PLAIN_SCORE,
     absorb,
     core_bins,
     expected_score,
@@ -43,10 +43,7 @@ _SIBLING_TICKS, _SIBLING_CORES = 64, 12  # the age and the distance up to which 
 _TOUCH_BINS = 4
 _SWEEP_VARIANCE = 3.0  # times that of a noise-like channel
 _MENDED_VOTES = 6  # further looks that must agree before a track is split that was once mended
-_LONG_LOOK = 192  # ticks; over so many looks, chance too makes valleys between keyed lines
 _FAINT = 4.0  # an excess under which the pieces of one signal are found at different times
-# Keyed lines show in so many ticks, by being this much rougher than noise, within so many bins.
-_KEYED_TICKS, _KEYED_DB, _KEYED_CLUSTER = 24, 0.3, 48
 _KEYED_BINS, _KEYED_RATIO = 10, 30.0  # the span and the ratio of powers within which two may be one
 
 _SETTLED_TICKS = 32  # after which the floor is known under any signal
@@ -123,6 +120,10 @@ def refit(model: Record, rows: Floats, tracks: Records, index: int, hills: Recor
         YOUTH // 2 * track["moves"],
     )
     first, span = max(tick - wanted + 1, track["clear_since"]), (track["low"], track["high"])
+    if track["best_score"] > PLAIN_SCORE and not (
+        track["moves"] or track["sweeps"] or track["engulfs"]
+    ):
+        first = max(first, track["arrived"])  # its pauses would make it pass for a faint signal
     ticks = take_profile(model, rows, tracks, span, (first, tick), (index, index))
     shape["low"], shape["high"] = span
     describe(model, rows[PROFILE], shape, ticks)
@@ -192,10 +193,25 @@ def _mean_excess(profile: Floats, low: int, high: int) -> float:
 
 
 @lean
+def _is_rim(model: Record, rows: Floats, track: Record) -> bool:
+    """Whether a line only fills in the corner that smoothing has cut off a step in the floor."""
+    floor, peak = rows[memory.BASELINE], track["peak"]
+    excess = to_decibels(max(track["top"], 1 + track["level"]))
+    for step in (-LINE_REACH, LINE_REACH) if core_bins(track) <= LINE_REACH else (0, 0):
+        if 0 <= peak + 2 * step < model["bins"]:
+            near, far = floor[peak + step] - floor[peak], floor[peak + 2 * step] - floor[peak]
+            if max(abs(near - excess), abs(far - excess)) < excess / 2:
+                return True
+    return False
+
+
+@lean
 def is_change_of_floor(model: Record, rows: Floats, track: Record) -> bool:
     """Whether a lasting rise has no shape of its own: neither two steep sides nor a tall middle."""
     bins, low, high, tick = model["bins"], track["core_low"], track["core_high"], model["tick"]
     wide = track["high"] - track["low"] > _WIDE_SHARE * bins
+    if tick - track["born"] >= YOUTH and _is_rim(model, rows, track):
+        return True
     if tick - track["born"] < _PATIENCE[0 if wide else 1] or high - low <= 2 * LINE_REACH:
         return False
     edge = max(int(_EDGE_SHARE * (high - low)), 1)
@@ -230,32 +246,6 @@ def recount(model: Record, rows: Floats, tracks: Records, index: int, noise: flo
 
 
 @lean
-def _roughness(power: Floats, low: int, high: int) -> float:
-    """How far the mean of some bins lies over the mean of their decibels."""
-    part, decibels = power[low : high + 1], np.float32(0)
-    for i in range(part.size):
-        decibels += to_decibels(part[i])
-    return to_decibels(total(power, low, high) / part.size) - float(decibels) / part.size
-
-
-@lean
-def _holds_keyed_lines(model: Record, rows: Floats, track: Record) -> bool:
-    """Whether a track's bins are seldom as high as their mean, as under tones that hop about.
-
-    The mean of their decibels then shows valleys that the mean of their powers fills in.
-    """
-    low, high, tick = track["core_low"], track["core_high"], model["tick"]
-    if track["engulfs"] or rows[memory.HELD_TICKS, track["peak"]] < _KEYED_TICKS:
-        return False
-    if not 2 * LINE_REACH <= high - low < _KEYED_CLUSTER:
-        return False
-    ticks, gap = memory.SERIES // 2, -_roughness(rows[PROFILE], low, high)
-    for n in range(ticks):
-        gap += _roughness(rows[row_at(tick - n)], low, high) / ticks
-    return gap > mean_power_height(model["spread"], False) + _KEYED_DB
-
-
-@lean
 def split(
     model: Record, rows: Floats, tracks: Records, index: int, first: int, hills: Records
 ) -> None:
@@ -267,8 +257,10 @@ def split(
     )
     ticks = take_profile(model, rows, tracks, span, (first, tick), (index, index))
     hills[-1]["sweeps"], hills[-1]["engulfs"] = track["sweeps"], track["engulfs"]
-    hills[-1]["keyed"] = keyed = ticks >= _KEYED_TICKS and _holds_keyed_lines(model, rows, track)
+    hills[-1]["keyed"] = ticks >= YOUTH and holds_lines(model, rows, tracks, index)
     count = divide(model, rows, span, ticks, born, hills)
+    keyed = hills[-1]["keyed"] != 0
+    track["resolved"] |= keyed
     main, kept, best, older_found = 0, 0, 0.0, False
     for k in range(count):
         hill = hills[k]
@@ -294,9 +286,9 @@ def split(
             hills[kept] = hill
             kept += 1
     # One look in many errs, so a settled track is only split on two in a row.
-    if ticks > 2 * YOUTH:
+    if ticks > 2 * YOUTH and not keyed:
         track["votes"] = track["votes"] + 1 if kept > 1 else min(track["votes"], 0)
-        if track["votes"] < (1 if keyed and tick - track["born"] < _LONG_LOOK else 2):
+        if track["votes"] < 2:
             track["next_review"] = min(
                 track["next_review"], tick + YOUTH if kept > 1 else tick + _REVIEW_TICKS[1]
             )
@@ -350,10 +342,8 @@ def _are_one_keyed_line(
         max(track["core_high"], other["core_high"]),
     )
     shared = core_bins(track) + core_bins(other) - (high - low + 1)
-    twins = abs(track["born"] - other["born"]) <= 1 and (track["resolved"] or other["resolved"])
-    if high - low > (_KEYED_CLUSTER if twins else _KEYED_BINS) or max(
-        track["power"], other["power"]
-    ) > _KEYED_RATIO * min(track["power"], other["power"]):
+    weaker, stronger = min(track["power"], other["power"]), max(track["power"], other["power"])
+    if high - low > _KEYED_BINS or stronger > _KEYED_RATIO * weaker:
         return False
     if 2 * shared > min(core_bins(track), core_bins(other)):
         return True
@@ -392,9 +382,12 @@ def join(
     weaker = track if track["power"] < other["power"] else other
     touching = max(other["low"] - track["high"], track["low"] - other["high"]) <= _TOUCH_BINS
     doubt = onset_doubt(model, core_bins(weaker), weaker["level"])
-    # Keyed lines that were told apart are joined again only on a long look.
-    resolved = (track["resolved"] or other["resolved"]) and tick - junior["born"] < _LONG_LOOK
-    twins = abs(track["born"] - other["born"]) <= doubt and not resolved
+    twins = abs(track["born"] - other["born"]) <= doubt
+    middles = (
+        abs(track["core_low"] + track["core_high"] - other["core_low"] - other["core_high"]) / 2
+    )
+    if (track["resolved"] or other["resolved"]) and middles > HALF + 1:
+        return False
     if touching and _are_one_keyed_line(model, rows, track, other, hills):
         absorb(model, rows, tracks, index, piece, notes)
         track["core_low"] = min(track["core_low"], other["core_low"])
@@ -403,7 +396,7 @@ def join(
     senior = other if track["born"] > other["born"] else track
     lesser = junior["power"] < 2 * senior["power"] or tick - senior["born"] <= _FIT_TICKS[0]
     fringe = junior["power"] < SKIRT_SHARE * senior["power"] and core_bins(junior) > 2 * LINE_REACH
-    young = tick - junior["born"] <= YOUTH or (fringe and not junior["resolved"])
+    young = tick - junior["born"] <= YOUTH or fringe
     faint = (
         max(track["level"], other["level"]) < _FAINT
         and min(core_bins(track), core_bins(other)) > 2 * LINE_REACH
@@ -417,7 +410,7 @@ def join(
     born = min(track["born"], other["born"]) if track["witnessed"] or other["witnessed"] else 0
     born = born if born and (twins or tick - senior["born"] <= YOUTH) else -1
     hills[-1]["sweeps"] = touching and (track["sweeps"] or other["sweeps"])
-    hills[-1]["keyed"] = (track["resolved"] or other["resolved"]) and ticks >= _KEYED_TICKS
+    hills[-1]["keyed"] = False
     hills[-1]["engulfs"] = track["engulfs"] or other["engulfs"]
     for k in range(divide(model, rows, span, ticks, born, hills)):
         hill = hills[k]

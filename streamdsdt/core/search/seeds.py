@@ -35,7 +35,7 @@ from streamdsdt.core.search.history import date, total
 from streamdsdt.core.search.ignored import spills_from_ignored, touches_ignored
 from streamdsdt.core.search.kinship import describe, divide, is_line
 from streamdsdt.core.search.review import YOUTH, take_profile
-from streamdsdt.core.search.tracks import is_claiming, unpaint
+from streamdsdt.core.search.tracks import core_bins, is_claiming, unpaint
 
 _DATED_TILES = 4  # the start of a signal is sought this many tiles back
 _DATING_GAIN = 1.25  # the most that fitting its start adds to a score; more would be a spike
@@ -44,7 +44,7 @@ _YOUNG_FLOOR, _FLANK_BINS = 8, 24  # frames in which the floor is checked agains
 _FEWEST_TILES = 4  # of a width, for a wider one to be tried
 _WHOLE_BAND = 0.88  # of the bins; so wide and faint a rise is an error of the level
 _STILL_ON = 8.0  # the log-likelihood against a signal since it was last seen, under which it is on
-_SAMPLED_TICKS = 4  # once settled, short tiles are learned from in one tick of these
+_SAMPLED_TICKS = 8  # once settled, short tiles are learned from in one tick of these
 _YOUNG_TICKS = 512
 
 
@@ -62,9 +62,17 @@ def strongest_cell(model: Record, rows: Floats, low: int, high: int) -> tuple[in
 @lean
 def _floor_doubt(model: Record, rows: Floats, part: Record) -> float:
     """By what factor a part's flanks suggest that the young floor under it lies too low."""
-    if model["learned"] > _YOUNG_FLOOR or model["referenced"] or model["scale"] == STATISTIC:
+    if model["referenced"] or model["scale"] == STATISTIC:
         return 1.0
     residual, baseline = rows[memory.RESIDUAL], rows[memory.BASELINE]
+    if model["learned"] > _YOUNG_FLOOR:
+        # Smoothing cuts the knee of a passband. What was always there must top both its sides.
+        width, middle = core_bins(part), (part["core_low"] + part["core_high"]) // 2
+        side = max(
+            baseline[max(middle - width, 0)], baseline[min(middle + width, model["bins"] - 1)]
+        )
+        unseen = part["first"] < _YOUNG_FLOOR and part["level"] < 1 and side < -PRESENT_ABOVE
+        return max(to_power(side - baseline[middle]), 1.0) if unseen else 1.0
     middle, sides, flanks = (part["low"] + part["high"]) // 2, 0, 0.0
     for start in (part["low"] - _FLANK_BINS, part["high"] + 1):
         cells, height = 0, 0.0

@@ -13,6 +13,7 @@ from streamdsdt.core.memory import (
     OFF,
     ON,
     OWNER,
+    START,
     Floats,
     Record,
     Records,
@@ -43,6 +44,7 @@ _PAUSE_SHARE, _LONGEST_PAUSE = 1 / 16, 5  # of its history, and in frames
 _UNSEEN = 40.0  # the squared score that a stretch of a faint signal needs to be found
 _NARROW_PAUSE_SHARE = 0.4  # slow keying can fall between the frames
 _FADE_SHARE, _LONGEST_FADE = (0.2, 0.5), 1024  # of its history: if it was steady, if not
+_NARROW_FADE = 24  # frames more for a line: all of it fades at once, and a faint one unseen
 UNSURE_GAP = 2  # frames that a signal may skip before it is sure
 
 
@@ -142,7 +144,8 @@ def weigh_presence(model: Record, rows: Floats, tracks: Records, index: int) -> 
     ):
         track["state"] = HIDDEN
         return
-    if usual >= PLAIN_SCORE:
+    # Pauses lower a keyed carrier's usual score, but do not make it faint.
+    if usual >= PLAIN_SCORE or (track["last_score"] > _MOST_SCORE and not track["resolved"]):
         track["doubt"] = 0.0 if evidence > 0 and excess > _COLLAPSE * level else gone
     else:
         track["doubt"] = max(track["doubt"] - evidence * model["novelty"], 0.0)
@@ -179,8 +182,11 @@ def longest_gap(model: Record, track: Record) -> int:
                 _LONGEST_PAUSE,
             )
         )
-    share = _FADE_SHARE[int(score < _STEADY * track["best_score"] or track["moves"])]
-    return int(min(UNSURE_GAP + share * history + _UNSEEN / score**2, _LONGEST_FADE))
+    fades = score < _STEADY * track["best_score"] or track["moves"] or track["resolved"]
+    least = UNSURE_GAP + _UNSEEN / score**2
+    if core_bins(track) <= _NARROW and (fades or score < PLAIN_SCORE):
+        least += _NARROW_FADE
+    return int(min(least + _FADE_SHARE[int(fades)] * history, _LONGEST_FADE))
 
 
 @lean
@@ -221,6 +227,20 @@ def take_shape(model: Record, rows: Floats, track: Record, part: Record) -> None
         model["level"],
         max(track["best_power"], part["power"]),
     )
+
+
+@lean
+def dismiss(
+    model: Record, rows: Floats, tracks: Records, index: int, copy: int, notes: Records
+) -> None:
+    """End a track as a false copy of this one, which takes nothing over from it."""
+    track, other = tracks[index], tracks[copy]
+    unpaint(rows, tracks, copy)
+    other["state"] = DEAD
+    if other["serial"]:
+        if not track["serial"]:
+            announce(model, track, START, 0, notes)
+        announce(model, other, END, track["serial"], notes)
 
 
 @lean

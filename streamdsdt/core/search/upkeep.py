@@ -24,17 +24,16 @@ from streamdsdt.core.noise.law import DB_PER_NEPER, POWER_PER_SCORE, mean_power_
 from streamdsdt.core.noise.tail import SURE_RATE
 from streamdsdt.core.search import accounts, review
 from streamdsdt.core.search.adoption import gather_pieces
+from streamdsdt.core.search.families import awaits_sequel, gather_family
 from streamdsdt.core.search.history import DEPTH, forget, row_at, total
-from streamdsdt.core.search.kinship import LINE_REACH, SKIRT_SHARE
+from streamdsdt.core.search.kinship import LINE_REACH
 from streamdsdt.core.search.seeds import strongest_cell
 from streamdsdt.core.search.tracks import (
     UNSURE_GAP,
-    absorb,
     core_bins,
     expected_score,
     is_claiming,
     longest_gap,
-    neighbour,
     paint,
     weigh_presence,
 )
@@ -44,15 +43,12 @@ _FOUND_SCORE = 12.0  # a faint one lingers on until its return could have scored
 _ANNOUNCE_TICKS = 2  # after which a signal's pieces have come together
 _UNPROVEN_TICKS = 16  # for which a faint signal from the start may yet be the floor's own shape
 _RECOUNT_AGES = (4, 16)  # at which the first clicks no longer set the account's cells
-_SPUR_SHARE = 0.02  # of its signal's power
 _SURPRISE = 4 / 3  # times a sure peak's, for hits in a row: they have more ways to come about
 _LOWEST_SNR_DB = -300.0
 _LIFTED = 1.3  # times the noise, over which the whole band is still raised
 _SLIDE_SHARE = 0.7  # of its power lies around the peak of a line
 _SLIDE_BINS, _SLIDE_REACH = 10, 96
 _EDGE = 2.0  # times the noise, under which a skirt is left out of a component
-_BURST_TICKS = 8  # up to which two lobes that start and stop together are one burst
-_LOBE_RATIO, _LOBE_CORES = 4.0, 16
 
 
 @lean
@@ -237,20 +233,26 @@ def show(model: Record, rows: Floats, track: Record) -> None:
 
 
 @lean
+def _is_proven(model: Record, track: Record) -> bool:
+    """Whether a track is sure, and cannot be the floor's own shape any more."""
+    shown = track["witnessed"] or track["level"] >= 1 or track["seen"] >= _UNPROVEN_TICKS
+    return bool(track["sure"] and shown)
+
+
+@lean
 def count_hit(
     model: Record, rows: Floats, tracks: Records, index: int, noise: float, notes: Records
 ) -> None:
     """Add a frame in which a track counted to its event, and announce that once it is sure."""
     track = tracks[index]
     tick, shown = model["tick"], track["shown"]
+    missed = model["frames"] - track["last_frame"] - track["unsure_hits"] - 1
+    counts_frames = model["bridge"] >= 0 or not track["sure"]  # else it was judged on its return
     if (
-        track["opened"] >= 0
+        counts_frames
         and track["hits"]
-        and (
-            model["frames"] - track["last_frame"] - track["unsure_hits"] - 1
-            > longest_gap(model, track)
-            and track["span"] == 1
-        )
+        and track["span"] == 1
+        and missed > longest_gap(model, track)
     ):
         accounts.close_account(model, track, notes)
     if track["opened"] < 0:
@@ -284,81 +286,9 @@ def count_hit(
     if model["confirm"] >= 0:
         ready = track["hits"] >= model["confirm"]
     else:
-        proven = track["witnessed"] or track["level"] >= 1 or tick >= _UNPROVEN_TICKS
-        ready = track["sure"] and proven and track["hits"] > _ANNOUNCE_TICKS
+        ready = _is_proven(model, track) and track["hits"] > _ANNOUNCE_TICKS
     if ready and not track["serial"]:
         accounts.announce(model, track, START, 0, notes)
-
-
-@lean
-def _pair_lobes(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
-    """Join a short burst to a like one that started and stopped with it, as FSK's lobes do."""
-    track = tracks[index]
-    if track["seen"] - track["born"] >= _BURST_TICKS or core_bins(track) <= LINE_REACH + 1:
-        return
-    for step in (-1, 1):
-        end = min(max(track["peak"] + step * _LOBE_CORES * core_bins(track), -1), model["bins"])
-        piece = neighbour(rows, tracks, track["peak"], end, index)
-        if piece >= 0:
-            other = tracks[piece]
-            together = max(abs(other["born"] - track["born"]), abs(other["seen"] - track["seen"]))
-            ratio, widths = other["power"] / track["power"], core_bins(other) / core_bins(track)
-            if (
-                other["state"] == OFF
-                and together <= 1
-                and core_bins(other) > LINE_REACH + 1
-                and 1 / _LOBE_RATIO < ratio < _LOBE_RATIO
-                and 1 / _LOBE_RATIO < widths * widths < _LOBE_RATIO * 2
-            ):
-                absorb(model, rows, tracks, index, piece, notes)
-                track["core_low"] = min(track["core_low"], other["core_low"])
-                track["core_high"] = max(track["core_high"], other["core_high"])
-
-
-@lean
-def _collect_spurs(
-    model: Record, rows: Floats, tracks: Records, index: int, notes: Records
-) -> None:
-    """What is far weaker than a signal, close to it, and came and went with it is its spur."""
-    track = tracks[index]
-    for piece in range(model["tracks"]):
-        other = tracks[piece]
-        together = max(abs(other["born"] - track["born"]), abs(other["seen"] - track["seen"])) <= 1
-        gap = max(other["core_low"] - track["high"], track["low"] - other["core_high"])
-        slight = other["state"] == OFF and other["power"] < _SPUR_SHARE * track["power"]
-        if together and slight and gap < core_bins(track):
-            absorb(model, rows, tracks, index, piece, notes)
-
-
-@lean
-def _is_prelude(track: Record, other: Record) -> bool:
-    """Whether a track was the first symbols of a wider, keyed one that took over from it."""
-    within = other["core_low"] - 1 <= track["peak"] <= other["core_high"] + 1
-    keyed = other["sweeps"] or (other["moves"] and core_bins(other) > 2 * LINE_REACH)
-    alike = 1 / _LOBE_RATIO < track["power"] / other["power"] < _LOBE_RATIO
-    narrower = core_bins(track) < core_bins(other) - 1
-    return bool(within and keyed and alike and narrower and other["born"] <= track["seen"] + 1)
-
-
-@lean
-def _join_host(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
-    """A brief, lesser track that touched a longer one was a flicker of that one's edge."""
-    track = tracks[index]
-    length = track["seen"] - track["born"] + 1
-    for step in (-1, 1) if length <= 2 * _BURST_TICKS else (0, 0):
-        edge = track["core_high"] if step > 0 else track["core_low"]
-        end = min(max(edge + step * max(LINE_REACH, core_bins(track)), -1), model["bins"])
-        host = neighbour(rows, tracks, track["peak"], end, index) if step else NOBODY
-        if host >= 0 and track["state"] != DEAD:
-            other = tracks[host]
-            inside = other["born"] <= track["born"] + 1 and track["seen"] <= other["seen"] + 1
-            gap = max(other["low"] - track["core_high"], track["core_low"] - other["high"])
-            touching = gap < LINE_REACH and track["power"] < SKIRT_SHARE * other["power"]
-            inside = inside and length <= _BURST_TICKS
-            swept = other["sweeps"] and track["power"] < 2 * other["power"]
-            lasting = 2 * length <= other["seen"] - other["born"]
-            if lasting and (_is_prelude(track, other) or (inside and (touching or swept))):
-                absorb(model, rows, tracks, host, index, notes)
 
 
 @lean
@@ -379,7 +309,7 @@ def _forget_track(model: Record, rows: Floats, tracks: Records, index: int) -> N
 
 @lean
 def retire_tracks(model: Record, rows: Floats, tracks: Records, notes: Records) -> None:
-    """End the tracks that have been off for too long, and close the ranks."""
+    """End the tracks that have been off for too long."""
     tick = model["tick"]
     for index in range(model["tracks"]):
         track = tracks[index]
@@ -392,22 +322,51 @@ def retire_tracks(model: Record, rows: Floats, tracks: Records, notes: Records) 
         gap = tick - track["seen"]
         if track["sure"] and not track["forgotten"] and gap > longest_gap(model, track):
             _forget_track(model, rows, tracks, index)
+        if gap == _ANNOUNCE_TICKS and track["sure"] and not track["serial"]:
+            gather_family(model, rows, tracks, index, notes)
+            if track["state"] == DEAD:
+                continue
+        if (
+            gap > _ANNOUNCE_TICKS
+            and track["hits"]
+            and _is_proven(model, track)
+            and model["confirm"] < 0
+            and not track["serial"]
+        ):
+            accounts.announce(model, track, START, 0, notes)
         linger = _LINGER + min(_FOUND_SCORE**2 / expected_score(model, track) ** 2, DEPTH)
         if gap <= (linger if track["sure"] else 0) + longest_gap(model, track):
             continue
         if track["sure"]:
-            _join_host(model, rows, tracks, index, notes)
-            if track["state"] == DEAD:
+            gather_family(model, rows, tracks, index, notes)
+            if (
+                track["state"] == DEAD
+                or tick - track["seen"] < gap
+                or awaits_sequel(model, tracks, index)
+            ):
                 continue
-            _pair_lobes(model, rows, tracks, index, notes)
-            _collect_spurs(model, rows, tracks, index, notes)
             for i in range(track["low"], track["high"] + 1 if not track["witnessed"] else 0):
                 rows[memory.WEIGHT, i] = rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
         # What was faint, there from the start and soon gone was the floor, not yet learned.
-        unproven = not track["witnessed"] and track["seen"] < _UNPROVEN_TICKS and track["level"] < 1
-        track["sure"] = track["sure"] and not unproven
+        track["sure"] = _is_proven(model, track)
         accounts.close_account(model, track, notes)
         track["state"] = DEAD
+    _close_ranks(model, tracks)
+
+
+@lean
+def end_all(model: Record, rows: Floats, tracks: Records, notes: Records) -> None:
+    """Close every event. The tracks go on, and may start others."""
+    for index in range(model["tracks"]):
+        if tracks[index]["sure"] and tracks[index]["state"] != DEAD:
+            gather_family(model, rows, tracks, index, notes)
+    _close_ranks(model, tracks)
+    for index in range(model["tracks"]):
+        accounts.close_account(model, tracks[index], notes)
+
+
+@lean
+def _close_ranks(model: Record, tracks: Records) -> None:
     index = 0
     while index < model["tracks"]:
         if tracks[index]["state"] == DEAD:
