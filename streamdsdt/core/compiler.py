@@ -5,12 +5,16 @@ innermost are optimised dozens of times. Here a function that compiled code call
 stops short of the optimiser, and the kernel that Python calls links its parts in.
 """
 
+import dis
 import gc
+import operator
 from typing import Any
 
 from llvmlite import binding as llvm
+from numba.core import cgutils, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.extending import intrinsic
 
 # Kernels have no `with`, closures, `raise`, literal arguments or expressions of whole arrays.
 _IDLE_PASSES = {
@@ -21,29 +25,57 @@ _IDLE_PASSES = {
 }
 _RELEASING_PASS = "ir_legalization"  # ends variables' lives, which matters only to counted ones
 _SPEED_LEVEL = 2  # 3 takes longer, and the kernels run no faster
-_INLINED_LINES = 9  # a longer function stays a call: the optimiser is slow on huge ones
+_INLINED_LINES = 9
 
-_resolved: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+_resolved: dict[tuple[Any, ...], Any] = {}
+
+
+def _extreme(beats: Any) -> Any:
+    """`min` or `max` as a few instructions. Numba's are functions, compiled for each mix of types."""
+
+    def choose(typing: Any, *given: Any) -> Any:
+        packed = len(given) == 1  # as in min(pair)
+        kinds = [types.unliteral(kind) for kind in (given[0] if packed else given)]
+        common = typing.unify_types(*kinds)
+
+        def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            values = cgutils.unpack_tuple(builder, arguments[0])
+            values = cgutils.unpack_tuple(builder, values[0]) if packed else values
+            best, *others = (
+                context.cast(builder, *each, common) for each in zip(values, kinds, strict=True)
+            )
+            compare = context.get_function(beats, types.boolean(common, common))
+            for other in others:
+                best = builder.select(compare(builder, (other, best)), other, best)
+            return best
+
+        return common(
+            types.StarArgTuple.from_types([types.unliteral(kind) for kind in given])
+        ), write
+
+    return intrinsic(choose)
+
+
+_STAND_INS = {id(min): _extreme(operator.lt), id(max): _extreme(operator.gt)}
 
 
 class _Typing:
     """Numba's typing context, with a memory: it would work out each `a + b` again and again."""
 
-    def __init__(self, context: Any, flags: Any) -> None:
-        self._context, self._fast = context, bool(flags.fastmath)
+    def __init__(self, context: Any) -> None:
+        self._context = context
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._context, name)
 
+    def resolve_value_type(self, value: object) -> Any:
+        return self._context.resolve_value_type(_STAND_INS.get(id(value), value))
+
     def resolve_function_type(self, function: Any, kinds: Any, named: dict[str, Any]) -> Any:
-        # These two treat NaN as in the function for which they were last resolved.
-        fast = self._fast and getattr(function, "typing_key", None) in (min, max)
         key = function, *kinds, *named.items()
-        was_fast, signature = _resolved.get(key, (None, None))
-        if was_fast != fast:
-            signature = self._context.resolve_function_type(function, kinds, named)
-            _resolved[key] = fast, signature
-        return signature
+        if key not in _resolved:
+            _resolved[key] = self._context.resolve_function_type(function, kinds, named)
+        return _resolved[key]
 
 
 class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
@@ -91,6 +123,13 @@ class _Whole(_Unoptimised):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
+def _stays_a_call(function: Any) -> bool:
+    """The optimiser is slow on huge functions, and vectorises a loop best on its own."""
+    lines = {line for *_, line in function.__code__.co_lines()}
+    loops = any(each.opname == "FOR_ITER" for each in dis.get_instructions(function))
+    return loops or len(lines) > _INLINED_LINES
+
+
 class WholeCompiler(CompilerBase):  # type: ignore[misc]
     """For a function that Python calls."""
 
@@ -100,7 +139,7 @@ class WholeCompiler(CompilerBase):  # type: ignore[misc]
         state = self.state
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        state.typingctx = _Typing(state.typingctx, state.flags)
+        state.typingctx = _Typing(state.typingctx)
         pipeline = DefaultPassBuilder.define_nopython_pipeline(state)
         idle = _IDLE_PASSES if state.flags.nrt else _IDLE_PASSES | {_RELEASING_PASS}
         pipeline.passes = [each for each in pipeline.passes if each[0].name() not in idle]
@@ -124,10 +163,9 @@ class PartCompiler(WholeCompiler):
     def compile_extra(self, func: Any) -> Any:
         self.state.flags.no_compile = True
         result = super().compile_extra(func)
-        if len({line for *_, line in func.__code__.co_lines()}) > _INLINED_LINES:
-            result.library.get_function(result.fndesc.mangled_name).add_function_attribute(
-                "noinline"
-            )
+        if _stays_a_call(func):
+            code = result.library.get_function(result.fndesc.mangled_name)
+            code.add_function_attribute("noinline")
         # Callers look a function up by its entry point. A part has none, so any built-in stands in.
         key = set[None]().copy
         result.target_context.insert_user_function(key, result.fndesc, [result.library])

@@ -4,7 +4,7 @@ import copy
 import math
 import secrets
 from collections.abc import Iterable, Mapping
-from typing import Any, Self, get_args
+from typing import Any, Self, TypeGuard, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from streamdsdt.core.arguments import Ranges, as_array, check_setting
 from streamdsdt.core.findings import Findings
 from streamdsdt.core.frame_pass import run_frames
 from streamdsdt.core.handover import hand_over
-from streamdsdt.core.jit import announce_compilation
+from streamdsdt.core.jit import Unchecked, announce_compilation
 from streamdsdt.core.memory import Floats
 from streamdsdt.core.migration import apply_version_1
 from streamdsdt.core.model import Model, Settings
@@ -29,6 +29,7 @@ from streamdsdt.limits import check_bins
 from streamdsdt.results import Estimate, Rule, Scale
 
 _SETTINGS = ("scale", "false_alarm", "rule", "seed", "ignore", "integrate", "reference")
+_run_frames = Unchecked(run_frames)
 _FLOAT32 = np.dtype(np.float32)
 _DB_PER_DECADE = {"power": 10, "amplitude": 20}
 
@@ -127,6 +128,12 @@ class Detector(base.Transformer):
 
     def process(self, frame: ArrayLike) -> Estimate:
         """Estimate from what was learned so far, then learn from the frame."""
+        model = self._model
+        if model and model.started and not model.rescaled and _is_plain(frame, model.bins):
+            output = output_for(model)
+            done, written, _ = self._pass(model, output, frame[None])
+            if done:
+                return output.read_estimate(written)
         return self._run(frame, 1, Findings()).estimates()[0]
 
     def process_many(self, block: ArrayLike) -> list[Estimate]:
@@ -318,27 +325,35 @@ class Detector(base.Transformer):
                     raise self._negative(findings)
                 model.start(batch[0], self.reference)
                 self._model = model
-            done, written, notes, need = run_frames(
-                batch,
-                model.state,
-                model.rows,
-                model.tracks,
-                output.hills(bins),
-                output.verdicts,
-                output.components,
-                output.notes,
-            )
+            done, written, need = self._pass(model, output, batch)
             output.read_into(findings, done, written)
             first += done
-            if notes:
-                self._keep_notes(model, output, notes)
-            if need == frame_pass.REFRESH:
-                model.refresh(batch[done - 1])
-            elif need == frame_pass.NO_ROOM:
-                model.make_room()
-            elif need == frame_pass.NEGATIVE:
+            if need == frame_pass.NEGATIVE:
                 raise self._negative(findings)
         return findings
+
+    def _pass(self, model: Model, output: Output, frames: Floats) -> tuple[int, int, int]:
+        """Call the compiled pass once, and give it what it needs to go on.
+
+        Return how many verdicts and components are in the output, and that need.
+        """
+        done, written, notes, need = _run_frames.call(
+            frames if _run_frames.is_typed else _read_only(frames),
+            model.state,
+            model.rows,
+            model.tracks,
+            output.hills(model.bins),
+            output.verdicts,
+            output.components,
+            output.notes,
+        )
+        if notes:
+            self._keep_notes(model, output, notes)
+        if need == frame_pass.REFRESH:
+            model.refresh(_read_only(frames[done - 1]))
+        elif need == frame_pass.NO_ROOM:
+            model.make_room()
+        return done, written, need
 
     def _keep_notes(self, model: Model, output: Output, count: int) -> None:
         if self._notes is not None:
@@ -350,6 +365,22 @@ class Detector(base.Transformer):
             "use the scale 'db' for decibels, or 'statistic' for signed values",
             findings.estimates(),
         )
+
+
+def _is_plain(frame: object, bins: int) -> TypeGuard[Floats]:
+    """Whether a frame can go to the compiled pass as it is."""
+    return (
+        type(frame) is np.ndarray
+        and frame.dtype is _FLOAT32
+        and frame.shape == (bins,)
+        and (flags := frame.flags).c_contiguous
+        and flags.aligned
+    )
+
+
+def _read_only(view: Floats) -> Floats:
+    view.setflags(write=False)  # one type, so one compilation
+    return view
 
 
 def _mix(seed: int) -> int:

@@ -11,6 +11,7 @@ from streamdsdt.results import Component, Estimate, Result, Stop
 COMPONENT = struct.Struct("qqqdq")
 VERDICT = struct.Struct("qq?7xddddqqd")
 _WORDS, _ORDER, _LEFT_OUT = VERDICT.size // 8, 1, 8  # of a verdict
+Bytes = bytearray | memoryview
 _STOPS: tuple[Stop, Stop] = ("floor", "cluster")
 
 
@@ -45,26 +46,7 @@ class Findings:
 
     def estimates(self) -> list[Estimate]:
         """An estimate for each frame."""
-        found, made, end = _components(self.components, None), [], 0
-        for row in VERDICT.iter_unpack(self.verdicts):
-            frame, order, ready, floor, step, ceiling, dither, stop, left_out, noise = row
-            end += order
-            made.append(
-                Estimate(
-                    frame,
-                    order,
-                    ready,
-                    found[end - order : end],
-                    floor,
-                    step,
-                    ceiling,
-                    dither,
-                    _STOPS[stop],
-                    left_out,
-                    noise_db=noise if noise == noise else None,
-                )
-            )
-        return made
+        return read_estimates(self.verdicts, self.components)
 
     def results(self, place: Place) -> list[Result]:
         """A result for each frame."""
@@ -76,11 +58,11 @@ class LazyResults(Sequence[Result]):
 
     def __init__(self, findings: Findings, place: Place) -> None:
         self._findings, self._place = findings, place
-        self._starts = [0, *accumulate(findings.orders())]
+        self._starts: list[int] = []
         self._all: list[Result] = []
 
     def __len__(self) -> int:
-        return len(self._starts) - 1
+        return len(self._findings)
 
     def __iter__(self) -> Iterator[Result]:
         self._all = self._all or self._findings.results(self._place)
@@ -97,11 +79,39 @@ class LazyResults(Sequence[Result]):
             return self._all[index]
         n, findings = range(len(self))[index], self._findings
         verdict = findings.verdicts[n * VERDICT.size : (n + 1) * VERDICT.size]
-        start, stop = self._starts[n] * COMPONENT.size, self._starts[n + 1] * COMPONENT.size
-        return _results(verdict, findings.components[start:stop], self._place, n)[0]
+        size = findings.orders()[n] * COMPONENT.size
+        start = len(findings.components) - size
+        if n < len(self) - 1:  # most readers want only the last
+            self._starts = self._starts or [0, *accumulate(findings.orders())]
+            start = self._starts[n] * COMPONENT.size
+        return _results(verdict, findings.components[start : start + size], self._place, n)[0]
 
 
-def _components(records: bytearray, hz: Any) -> list[Component]:
+def read_estimates(verdicts: Bytes, components: Bytes) -> list[Estimate]:
+    """An estimate for each of some verdicts."""
+    found, made, end = _components(components, None), [], 0
+    for row in VERDICT.iter_unpack(verdicts):
+        frame, order, ready, floor, step, ceiling, dither, stop, left_out, noise = row
+        end += order
+        made.append(
+            Estimate(
+                frame,
+                order,
+                ready,
+                found[end - order : end],
+                floor,
+                step,
+                ceiling,
+                dither,
+                _STOPS[stop],
+                left_out,
+                noise_db=noise if noise == noise else None,
+            )
+        )
+    return made
+
+
+def _components(records: Bytes, hz: Any) -> list[Component]:
     rows = COMPONENT.iter_unpack(records)
     if hz is None:
         return [

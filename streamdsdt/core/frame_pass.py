@@ -128,11 +128,12 @@ def _learn(model: Record, rows: Floats, tracks: Records) -> None:
             claimed = avoided[track["low"] : 0 if misfit else track["high"] + 1]
             for i in range(claimed.size):
                 claimed[i] += MISSING
-            if track["born"] < model["tick"]:
+            if model["integrate"] and track["born"] < model["tick"]:
                 follow_unrest(model, rows, track)
             for i in range(hidden.size):
                 hidden[i] = MISSING
-    fade_unrest(model, rows)
+    if model["integrate"]:
+        fade_unrest(model, rows)
     for i in range(0 if model["swamped"] else bins):
         present = np.float32(residual[i] > PRESENT_ABOVE)
         total[i] += (residual[i] - level) * present

@@ -46,6 +46,25 @@ def announce_compilation(function: Callable[..., Any]) -> None:
         logging.getLogger(__name__).info("compiling the detector for this machine; %s", then)
 
 
+class Unchecked:
+    """Calls a kernel without numba's look at each argument, which costs as much as a short kernel.
+
+    The first call sets the types, and the caller must keep to them.
+    """
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel, self.is_typed = kernel, False
+        self.call: Callable[..., Any] = self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        if hasattr(self._kernel, "compile"):  # it has not, under NUMBA_DISABLE_JIT
+            self.call = self._kernel.compile(tuple(map(numba.typeof, arguments)))
+        else:
+            self.call = self._kernel
+        self.is_typed = True
+        return self.call(*arguments)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     config: Any = numba.config

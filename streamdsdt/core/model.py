@@ -124,11 +124,10 @@ class Model:
 
     def take_repeats(self) -> int:
         """The longest run of repeated frames since the last call."""
-        model = self.state[0]
-        longest = int(model["longest_repeat"])
-        if longest:
-            model["longest_repeat"] = 0
-        return longest
+        longest = self.state["longest_repeat"]
+        if count := int(longest[0]):
+            longest[0] = 0
+        return count
 
     def start(self, frame: Floats, reference: Floats | None) -> None:
         """Make a first model from one frame, unless that frame is blank."""
@@ -175,8 +174,8 @@ class Model:
         """Learn from the block of frames that the compiled pass has summed."""
         model, tail = self.state[0], self.tail
         frames = int(model["block_frames"])
-        spreads, peaks = model["spreads"][:frames].tolist(), model["peak_counts"][:frames].tolist()
-        spread = sorted(spreads)[frames // 2]
+        spreads, peaks = np.sort(model["spreads"][:frames]), model["peak_counts"][:frames]
+        spread = float(spreads[frames // 2])
         novelty, own_spread = judge_persistence(self.state, spread)
         if own_spread < _CROWDED[0] * spread:
             spread = max(own_spread, _CROWDED[1] * spread)

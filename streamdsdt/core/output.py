@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamdsdt.core import memory
-from streamdsdt.core.findings import COMPONENT, VERDICT, Findings
+from streamdsdt.core.findings import COMPONENT, VERDICT, Findings, read_estimates
 from streamdsdt.core.frame_pass import NOTES_A_TRACK
 from streamdsdt.core.model import Model
+from streamdsdt.results import Estimate
 
 _NOTE = struct.Struct("8q6d")
 END, BROADBAND = memory.END, memory.BROADBAND
@@ -48,6 +49,7 @@ class Output:
         self._hills = np.zeros(_MOST_HILLS + 2, memory.HILL)
         self._bins, self._cut_hills = 0, self._hills
         self._verdict_bytes = self.verdicts.view(np.uint8).data
+        self._first_verdict = self._verdict_bytes[: VERDICT.size]
         self._component_bytes = self.components.view(np.uint8).data
         self._note_bytes = self.notes.view(np.uint8).data
 
@@ -61,6 +63,12 @@ class Output:
         """Append what one call of the compiled pass wrote."""
         findings.verdicts += self._verdict_bytes[: VERDICT.size * frames]
         findings.components += self._component_bytes[: COMPONENT.size * components]
+
+    def read_estimate(self, components: int) -> Estimate:
+        """The estimate of the one frame that the compiled pass was given."""
+        return read_estimates(
+            self._first_verdict, self._component_bytes[: COMPONENT.size * components]
+        )[0]
 
     def read_notes(self, count: int, first_bin: int) -> list[Note]:
         """The notes that were written, with their places in the whole frame."""

@@ -21,7 +21,7 @@ from streamdsdt.limits import MIN_BINS
 _MEMORY = 256  # independent frames
 _PATCHES = (4, 32)  # bins that are tested together for a fall: a valley, and a stretch
 _FALL_SCORE = 7.0  # allows for a window's correlation
-_DRIFT_PATCHES, _DRIFT_ERRORS = (16, 128), 4.0  # the same for a slow change either way
+_DRIFT_PATCHES, _DRIFT_ERRORS = (16, 128), 7.0  # the same for a slow change either way
 _NEW_SHAPE = 0.06  # of the patches; after a fall in more, the old floor is dropped everywhere
 _STOPBAND_DB = 45.0  # under the passband's noise
 _PASSBAND_QUANTILE, _PASSBAND_SAMPLES = 0.8, 64
@@ -112,7 +112,9 @@ def _lift_ends(mean: Floats) -> None:
 
 def _drop_crests(kinds: NDArray[np.uint8]) -> None:
     """A small bump that is also wide is the crest of a slow ripple."""
-    edges = np.flatnonzero(np.diff(kinds & bumps.SMALL != 0, prepend=False, append=False))
+    small = np.zeros(kinds.size + 2, bool)
+    small[1:-1] = kinds & bumps.SMALL
+    edges = np.flatnonzero(small[1:] != small[:-1])
     for start, stop in edges.reshape(-1, 2):
         if stop - start > _CREST_SHARE * kinds.size:
             kinds[start:stop] &= ~np.uint8(bumps.SMALL)

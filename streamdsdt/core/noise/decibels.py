@@ -12,7 +12,7 @@ from streamdsdt.core.jit import lean, lean_exact
 from streamdsdt.core.memory import AMPLITUDE, DB, MISSING, PRESENT_ABOVE, Doubles, Floats
 from streamdsdt.core.noise.law import LARGEST_DB
 
-_SMALLEST = np.float32(np.finfo(np.float32).tiny)
+_SMALLEST_BITS, _USABLE_BITS = np.uint32(0x00800000), np.uint32(0x7F000000)  # of normal floats
 _LARGEST = np.float32(np.finfo(np.float32).max)
 _DB_PER_OCTAVE = 10 * math.log10(2)
 _MANTISSA_BITS = 23
@@ -60,7 +60,8 @@ def subtract_baseline(frame: Floats, scale: int, baseline: Floats, residual: Flo
         return int(unusable)
     factor = np.float32(2 if scale == AMPLITUDE else 1)
     for i in range(frame.size):
-        usable = (frame[i] >= _SMALLEST) & (frame[i] <= _LARGEST)
+        # One test of the bits rules out zero, negative, infinite and NaN values.
+        usable = np.uint32(np.float32(frame[i]).view(np.uint32) - _SMALLEST_BITS) < _USABLE_BITS
         height = factor * to_decibels(frame[i]) - baseline[i]
         residual[i] = height if usable else MISSING
         unusable = np.int32(unusable + np.int32(not usable))

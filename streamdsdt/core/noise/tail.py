@@ -113,14 +113,14 @@ class Tail:
         return max(_SPREAD_ERROR / math.sqrt(self.noise_bins), _LEAST_SPREAD_ERROR, self.scatter)
 
     def learn(
-        self, spreads: list[float], peaks: list[float], histogram: Doubles, calm: float, bins: float
+        self, spreads: Doubles, peaks: Doubles, histogram: Doubles, calm: float, bins: float
     ) -> bool:
-        """Take in a block: each frame's spread and lower top-k, and the `calm` frames' peaks.
+        """Take in a block: the frames' spreads, sorted, their lower top-k, and the `calm` frames' peaks.
 
         Return whether the noise has changed, so that all is learned anew.
         """
         frames = len(spreads)
-        spread = sorted(spreads)[frames // 2]
+        spread = float(spreads[frames // 2])
         if self._has_changed(spread, peaks):
             self.restart(spread, bins)
             return True
@@ -130,11 +130,11 @@ class Tail:
         )
         weight = frames / (frames + keep * min(self.age, _SPREAD_MEMORY / self.novelty))
         if frames >= _FEWEST_SPREADS:
-            deviation = sorted([abs(each - spread) for each in spreads])[frames // 2] / spread
+            deviation = float(np.sort(np.abs(spreads - spread))[frames // 2]) / spread
             self.scatter += weight * (_ERROR_PER_MEDIAN_DEVIATION * deviation - self.scatter)
         tolerance = _CHANGE_SCORE * self.spread_error * spread
-        usual = [each for each in spreads if abs(each - spread) < tolerance]
-        self.spread += weight * (sum(usual) / len(usual) - self.spread)
+        low, high = spreads.searchsorted((spread - tolerance, spread + tolerance)).tolist()
+        self.spread += weight * (float(spreads[low:high].sum()) / (high - low) - self.spread)
         self.age += frames
         # Rates are for a frame, so they follow the number of bins in which noise is watched.
         self.exposure *= keep * self.noise_bins / bins
@@ -147,7 +147,7 @@ class Tail:
         if blocks and self.age // frames % blocks:
             return False
         if not self.refit():
-            if sum(peaks) < frames * self._top_k() * _TOO_FEW:
+            if peaks.sum() < frames * self._top_k() * _TOO_FEW:
                 self.peak_height = float(_EDGES[max(first - _EDGE_LEAP, 0)])
             self._assume()
         return False
@@ -197,7 +197,7 @@ class Tail:
         usual = min(_TOP_K, self.noise_bins / _BINS_A_PEAK)
         return max(usual, _FEWEST_K, _K_PER_ALARM * self.alarm_rate)
 
-    def _has_changed(self, spread: float, peaks: list[float]) -> bool:
+    def _has_changed(self, spread: float, peaks: Doubles) -> bool:
         frames, past = len(peaks), max(self.age * self.novelty, 1)
         error = self.spread_error * math.sqrt(
             _MEDIAN_ERROR / max(frames * self.novelty, 1) + 1 / past
@@ -207,13 +207,13 @@ class Tail:
         if not self.fitted:
             return False
         limit = peak_limit(self.expected_peaks)
-        ordinary = [count for count in peaks if count <= limit]
+        ordinary = peaks[peaks <= limit]
         if len(ordinary) < _ORDINARY_SHARE * frames:
             return True
         expected = self.expected_peaks * len(ordinary)
         # Real receivers vary from frame to frame by more than Poisson's law has it.
-        total = sum(ordinary)
-        scatter = (math.hypot(*ordinary) ** 2 - total**2 / len(ordinary)) / max(total, 1.0)
+        total = float(ordinary.sum())
+        scatter = (float(ordinary @ ordinary) - total**2 / len(ordinary)) / max(total, 1.0)
         counted = 1 / max(len(ordinary) * self.novelty, 1) + 1 / past
         error = math.sqrt(max(scatter, 1.0) * counted / self.expected_peaks)
         return abs(math.log((total + 0.5) / expected)) > _RATE_CHANGE + _CHANGE_SCORE * error
