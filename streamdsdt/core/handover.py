@@ -41,7 +41,7 @@ def hand_over(old: Model, new: Model) -> None:
     new.row(memory.BASELINE)[:] = np.where(ignored, -MISSING, floor)
     new.row(memory.SHARPNESS)[changed] = ~ignored[changed]
     new.row(memory.MEAN)[changed] = floor[changed]
-    for row in (memory.SUM, memory.COUNT, memory.WEIGHT, memory.BIN_UNREST):
+    for row in (memory.SUM, memory.COUNT, memory.WEIGHT, memory.BIN_UNREST, memory.BAND_UNREST):
         new.row(row)[changed] = 0
     for j in range(memory.DURATIONS - 1):
         new.row(memory.BLOCKS + j)[changed] = 1 << j

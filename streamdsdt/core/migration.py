@@ -1,6 +1,6 @@
-"""Snapshots of checkpoint version 1, which knew single frames only.
+"""Snapshots of earlier checkpoint versions.
 
-Baseline, tail, dither and frame count carry over. The spreads of sums start from their trend, and
+Version 1 knew single frames only. Baseline, tail, dither and frame count carry over. The spreads of sums start from their trend, and
 are measured from the next frame on.
 """
 
@@ -18,6 +18,12 @@ _PLANES, _HISTORY, _LOG = 7, 7, 3
 _BASELINE, _EXCLUDED, _, _SUM, _ABSENT, _BUSY_SUM, _BUSY_COUNT = range(_PLANES)
 _, _WEIGHT, _QUIET_MEAN, _QUIET_WEIGHT, _, _, _FLOOR = range(_HISTORY)
 _HISTOGRAM = _LOG - 1  # after the spreads and the peak counts
+
+
+def upgrade_version_2(arrays: dict[str, NDArray[Any]]) -> None:
+    """Clear the two rows in which version 2 kept another measure of the last ticks' keyed lines."""
+    if "rows" in arrays:
+        arrays["rows"][[memory.BIN_UNREST, memory.BAND_UNREST]] = 0
 
 
 def apply_version_1(model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:

@@ -34,7 +34,7 @@ _UNDER_FIRST_CUT = 2 / 3  # of the peaks
 _MEMORY = 2000  # independent frames
 _YOUTH = 64  # frames; the baseline is at its worst then, so they are forgotten sooner
 _SPREAD_MEMORY = 200
-_SETTLED, _MOST_BLOCKS = 512, 8  # with each so many frames, fits lie two more blocks apart
+_SETTLED, _MOST_BLOCKS = 512, 8  # frames after which fits lie ever more blocks apart
 _SHORTEST_MEMORY = 4  # frames; the first ones were measured against a rough floor
 _TOO_FEW = 0.25  # of the top-k; with fewer peaks its lower edge was assumed too high
 _FEWEST_PEAKS, _FEWEST_CELLS = 100, 8  # for a fit
@@ -143,8 +143,8 @@ class Tail:
         self.counts[first:] += histogram[first:]
         self.exposure[first:] += calm * self.noise_bins / bins
         self.noise_bins = bins
-        blocks = min(2 * int(independent // _SETTLED), _MOST_BLOCKS) if self.fitted else 0
-        if blocks and self.age // frames % blocks:
+        blocks = min(2 + int(independent // _MEMORY), _MOST_BLOCKS)
+        if self.fitted and independent > _SETTLED and self.age // frames % blocks:
             return False
         if not self.refit():
             if peaks.sum() < frames * self._top_k() * _TOO_FEW:

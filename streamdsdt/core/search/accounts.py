@@ -124,6 +124,7 @@ def pool(track: Record, other: Record) -> None:
                 _coarsen(track, place < track["origin"])
             cell = (place - track["origin"]) // track["cell_bins"]
             track["cells"][cell] += unit * other["cells"][n]
+    slight = mean_power(other, track["unit_db"]) < _NEGLIGIBLE * mean_power(track, track["unit_db"])
     opened = min(track["opened"], other["opened"])
     ours, theirs = track["moments"], other["moments"]
     _postpone(track, track["opened"] - opened)
@@ -132,8 +133,9 @@ def pool(track: Record, other: Record) -> None:
         ours[n] += unit * theirs[n]
     track["noise_variance"] = max(track["noise_variance"], unit**2 * other["noise_variance"])
     track["opened"], track["snr_db"] = opened, max(track["snr_db"], other["snr_db"])
-    track["first_frame"] = min(track["first_frame"], other["first_frame"])
-    track["last_frame"] = max(track["last_frame"], other["last_frame"])
+    if not slight:  # a faint fringe is dated too roughly to move its signal's start or end
+        track["first_frame"] = min(track["first_frame"], other["first_frame"])
+        track["last_frame"] = max(track["last_frame"], other["last_frame"])
     if other["hits"] > track["hits"]:
         track["hits"], track["frames"] = other["hits"], other["frames"]
     track["lows"], track["highs"] = track["hits"] * track["low"], track["hits"] * track["high"]

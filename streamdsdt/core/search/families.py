@@ -8,7 +8,7 @@ separate lines, keyed lines, or like channels side by side.
 from typing import NamedTuple
 
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import DEAD, OFF, TINY, Floats, Record, Records
+from streamdsdt.core.memory import DEAD, OFF, ON, TINY, Floats, Record, Records
 from streamdsdt.core.search import accounts
 from streamdsdt.core.search.kinship import LINE_REACH, ONSET_TICKS, SKIRT_SHARE, onset_doubt
 from streamdsdt.core.search.tracks import absorb, core_bins, dismiss, longest_gap
@@ -97,8 +97,9 @@ def _is_fringe(model: Record, piece: Record, host: Record, pair: _Pair, doubt: f
     if pair.within:
         return bool(pair.share < (SKIRT_SHARE if stops or lag <= doubt else _FRINGE_SHARE))
     beside = max(host["low"] - piece["high"], piece["low"] - host["high"]) < _TOUCH_BINS
-    narrower = _ALIKE**2 * core_bins(piece) < core_bins(host) + _LINE_BINS and not host["resolved"]
-    return bool(stops and beside and narrower and pair.share < _FRINGE_SHARE)
+    narrower = _ALIKE**2 * core_bins(piece) < core_bins(host) + _LINE_BINS
+    modulated = pair.width > _LINE_BINS and not host["resolved"]  # a line has no skirts
+    return bool(stops and beside and narrower and modulated and pair.share < _FRINGE_SHARE)
 
 
 @lean
@@ -185,6 +186,8 @@ def gather_family(model: Record, rows: Floats, tracks: Records, index: int, note
         if relation == _COPY:
             dismiss(model, rows, tracks, host, piece, notes)
         elif relation == _PART:
+            if tracks[piece]["state"] == ON:  # what is on must go on
+                host, piece = piece, host
             absorb(model, rows, tracks, host, piece, notes)
             tracks[host]["seen"] = max(tracks[host]["seen"], tracks[piece]["seen"])
         if relation != _APART:

@@ -101,14 +101,17 @@ def _steadiness(rows: Floats, i: int, noise_ratio: float) -> float:
 def holds_lines(model: Record, rows: Floats, tracks: Records, index: int) -> bool:
     """Whether a track has a keyed line in its own bins. Near a known one, less proof will do."""
     track, ratio, profile = tracks[index], _noise_ratio(model), rows[PROFILE]
-    best = power = weighted = 0.0
+    best = power = weighted = usual = 0.0
     before = here = _steadiness(rows, track["low"], ratio)
     for i in range(track["low"], track["high"] + 1):
         after = _steadiness(rows, min(i + 1, track["high"]), ratio)
         if rows[OWNER, i] == index:
             best, power = max(best, here), power + profile[i]
             weighted += profile[i] * max(before, here, after)
+        usual += max(here, -_CROWD_ERRORS) / (track["high"] - track["low"] + 1)
         before, here = here, after
+    # What is steady all over is noise under a window that has not been measured yet.
+    best, weighted = best - max(usual, 0.0), weighted - max(usual, 0.0) * power
     if weighted < _CROWD_MEAN * power:
         return False
     if weighted < _PLAIN_MEAN * power:

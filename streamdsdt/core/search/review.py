@@ -1,5 +1,7 @@
 """A second look at a track, in its own past: its shape, and whether it is one signal or several."""
 
+import math
+
 from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import ON, OWNER, PROFILE, Floats, Record, Records
@@ -439,7 +441,10 @@ def is_faint_sweep(model: Record, rows: Floats, track: Record) -> bool:
         leaning = (left - right) / (2 + left + right)
         lean_sum, squares = lean_sum + leaning, squares + leaning * leaning
     variance = (squares - lean_sum**2 / ticks) / (ticks - 1)
-    return bool(variance > _SWEEP_VARIANCE * variance_of(model, high - low + 1, 1))
+    looks = max((tick - track["born"]) / _SIBLING_TICKS, 1.0)  # each is one more chance to err
+    return bool(
+        variance > (_SWEEP_VARIANCE + math.log2(looks)) * variance_of(model, high - low + 1, 1)
+    )
 
 
 @lean

@@ -308,6 +308,35 @@ def _forget_track(model: Record, rows: Floats, tracks: Records, index: int) -> N
 
 
 @lean
+def _tell_of_burst(
+    model: Record, rows: Floats, tracks: Records, index: int, notes: Records
+) -> None:
+    """Announce a track that was over before it had been, once its pieces have come together."""
+    track = tracks[index]
+    gap = model["tick"] - track["seen"]
+    if gap == _ANNOUNCE_TICKS:
+        gather_family(model, rows, tracks, index, notes)
+    elif gap > _ANNOUNCE_TICKS and track["hits"] and model["confirm"] < 0:
+        accounts.announce(model, track, START, 0, notes)
+
+
+@lean
+def _retire(model: Record, rows: Floats, tracks: Records, index: int, notes: Records) -> None:
+    """End a track and its event, unless it is or may yet be a part of another."""
+    track = tracks[index]
+    if track["sure"]:
+        seen = track["seen"]
+        gather_family(model, rows, tracks, index, notes)
+        if track["state"] == DEAD or track["seen"] > seen or awaits_sequel(model, tracks, index):
+            return
+        for i in range(track["low"], track["high"] + 1 if not track["witnessed"] else 0):
+            rows[memory.WEIGHT, i] = rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
+    track["sure"] = _is_proven(model, track)
+    accounts.close_account(model, track, notes)
+    track["state"] = DEAD
+
+
+@lean
 def retire_tracks(model: Record, rows: Floats, tracks: Records, notes: Records) -> None:
     """End the tracks that have been off for too long."""
     tick = model["tick"]
@@ -317,40 +346,16 @@ def retire_tracks(model: Record, rows: Floats, tracks: Records, notes: Records) 
             track["unsure_hits"] += 1
             if rows[OWNER, track["peak"]] == index:  # nothing has come of what hid it
                 track["state"], track["next_fit"] = ON, tick
+        if track["state"] == OFF and not track["serial"] and _is_proven(model, track):
+            _tell_of_burst(model, rows, tracks, index, notes)
         if track["state"] != OFF:
             continue
-        gap = tick - track["seen"]
-        if track["sure"] and not track["forgotten"] and gap > longest_gap(model, track):
+        overdue = tick - track["seen"] - longest_gap(model, track)
+        if track["sure"] and not track["forgotten"] and overdue > 0:
             _forget_track(model, rows, tracks, index)
-        if gap == _ANNOUNCE_TICKS and track["sure"] and not track["serial"]:
-            gather_family(model, rows, tracks, index, notes)
-            if track["state"] == DEAD:
-                continue
-        if (
-            gap > _ANNOUNCE_TICKS
-            and track["hits"]
-            and _is_proven(model, track)
-            and model["confirm"] < 0
-            and not track["serial"]
-        ):
-            accounts.announce(model, track, START, 0, notes)
         linger = _LINGER + min(_FOUND_SCORE**2 / expected_score(model, track) ** 2, DEPTH)
-        if gap <= (linger if track["sure"] else 0) + longest_gap(model, track):
-            continue
-        if track["sure"]:
-            gather_family(model, rows, tracks, index, notes)
-            if (
-                track["state"] == DEAD
-                or tick - track["seen"] < gap
-                or awaits_sequel(model, tracks, index)
-            ):
-                continue
-            for i in range(track["low"], track["high"] + 1 if not track["witnessed"] else 0):
-                rows[memory.WEIGHT, i] = rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
-        # What was faint, there from the start and soon gone was the floor, not yet learned.
-        track["sure"] = _is_proven(model, track)
-        accounts.close_account(model, track, notes)
-        track["state"] = DEAD
+        if overdue > (linger if track["sure"] else 0):
+            _retire(model, rows, tracks, index, notes)
     _close_ranks(model, tracks)
 
 
