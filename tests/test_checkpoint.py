@@ -7,10 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamdsdt import Detector, StateError, load_detector, save_detector
+from streamdsdt.core import memory
 from support import ROOT, decibels, noise, peaks, share
 
-VERSION_1 = ROOT / "tests" / "fixtures" / "version-1.checkpoint"
-VERSION_2 = ROOT / "tests" / "fixtures" / "version-2.checkpoint"
+FIXTURES = ROOT / "tests" / "fixtures"
+VERSION_1 = FIXTURES / "version-1.checkpoint"
 RISE = np.geomspace(1, 100, 128)
 
 
@@ -53,9 +54,10 @@ def test_open_tracks_go_on_exactly(tmp_path, stop, settings):
     assert restored.process_many(frames[stop:]) == detector.process_many(frames[stop:])
 
 
-def test_version_2_opens_whole():
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_version_with_tracks_opens_whole(version):
     """It was saved after `with_open_tracks(400)`, whose channel no single frame shows."""
-    detector = load_detector(VERSION_2)
+    detector = load_detector(FIXTURES / f"version-{version}.checkpoint")
     assert (detector.false_alarm, detector.seed, detector.ignore) == (0.002, 7, ((0, 3),))
     frames = with_open_tracks(450, seed=1)[150:]
     assert detector.profile(frames[0]).baseline[4:] == pytest.approx(decibels(RISE)[4:], abs=1)
@@ -66,6 +68,12 @@ def test_version_2_opens_whole():
     assert (channel.low_bin, channel.high_bin) == pytest.approx((80, 99), abs=3)
     assert channel.frames > 1
     assert share(each.order == 2 for each in later) > 0.95
+
+
+def test_version_2s_measure_of_keyed_lines_is_not_read_as_unrest():
+    rows = load_detector(FIXTURES / "version-2.checkpoint").snapshot().arrays["rows"]
+    assert rows[memory.HISTORY].any()
+    assert not rows[[memory.BIN_UNREST, memory.BAND_UNREST]].any()
 
 
 def test_version_1_keeps_its_floor_and_rate_and_goes_on_to_integrate(tmp_path):
@@ -92,9 +100,9 @@ def test_version_1_opens_whole():
 def test_a_newer_version_is_refused_by_name(tmp_path):
     with zipfile.ZipFile(tmp_path / "new", "w") as archive:
         archive.writestr(
-            "header.json", json.dumps({"format": "streamdsdt checkpoint", "version": 3})
+            "header.json", json.dumps({"format": "streamdsdt checkpoint", "version": 4})
         )
-    with pytest.raises(StateError, match="version 3"):
+    with pytest.raises(StateError, match="version 4"):
         load_detector(tmp_path / "new")
 
 

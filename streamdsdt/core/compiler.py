@@ -11,9 +11,12 @@ import operator
 from typing import Any
 
 from llvmlite import binding as llvm
-from numba.core import cgutils, types
+from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.types import boolean
+from numba.core.types.containers import StarArgTuple
+from numba.core.types.misc import unliteral
 from numba.extending import intrinsic
 
 # Kernels have no `with`, closures, `raise`, literal arguments or expressions of whole arrays.
@@ -31,11 +34,11 @@ _resolved: dict[tuple[Any, ...], Any] = {}
 
 
 def _extreme(beats: Any) -> Any:
-    """`min` or `max` as a few instructions. Numba's are functions, compiled for each mix of types."""
+    """`min` or `max` as a few instructions. Numba compiles its own for each mix of types."""
 
     def choose(typing: Any, *given: Any) -> Any:
         packed = len(given) == 1  # as in min(pair)
-        kinds = [types.unliteral(kind) for kind in (given[0] if packed else given)]
+        kinds = [unliteral(kind) for kind in (given[0] if packed else given)]
         common = typing.unify_types(*kinds)
 
         def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -44,14 +47,12 @@ def _extreme(beats: Any) -> Any:
             best, *others = (
                 context.cast(builder, *each, common) for each in zip(values, kinds, strict=True)
             )
-            compare = context.get_function(beats, types.boolean(common, common))
+            compare = context.get_function(beats, boolean(common, common))
             for other in others:
                 best = builder.select(compare(builder, (other, best)), other, best)
             return best
 
-        return common(
-            types.StarArgTuple.from_types([types.unliteral(kind) for kind in given])
-        ), write
+        return common(StarArgTuple.from_types([unliteral(kind) for kind in given])), write
 
     return intrinsic(choose)
 

@@ -1,7 +1,7 @@
 """Snapshots of earlier checkpoint versions.
 
-Version 1 knew single frames only. Baseline, tail, dither and frame count carry over. The spreads of sums start from their trend, and
-are measured from the next frame on.
+Version 1 knew single frames only. Baseline, tail, dither and frame count carry over. The spreads
+of sums start from their trend, and are measured from the next frame on.
 """
 
 from typing import Any

@@ -237,3 +237,15 @@ def test_any_numbers_give_sound_estimates_and_the_model_recovers(scale, rule, fr
     if bins >= 32 and rule == "guarded":
         # A bin that the tone hides keeps its wrong floor, which can move the peak by one.
         assert any(abs(peak - bins // 2) <= 1 for peak in peaks(estimates[-1]))
+
+
+@pytest.mark.parametrize("cell", [0.0, np.nan, np.inf, 1e-42, 3e38])
+def test_a_frame_that_needs_no_conversion_gives_what_a_converted_one_does(cell):
+    frames = noise(300, 256, tones=[99])
+    frames[::7, 30] = cell
+    frames[200:, 5:250:4] *= 1000  # more tracks than there is room for
+    plain, converted = Detector(seed=0), Detector(seed=0)
+    assert [plain.process(row) for row in frames] == [
+        converted.process(row) for row in np.asfortranarray(frames)
+    ]
+    assert frames.flags.writeable

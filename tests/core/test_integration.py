@@ -172,3 +172,11 @@ def test_a_flat_channel_that_is_on_from_the_start_is_found(width):
     frames, band = noise(300, 1024), (400, 400 + width)
     lift(frames, slice(None), slice(*band), 10)
     assert counted_once(Detector(seed=0).process_many(frames)[50:], [band]) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_keyed_tone_is_counted_in_just_its_frames(seed):
+    frames, keyed = noise(600, 512, seed=seed), np.random.default_rng(seed).random(600) < 0.3
+    frames[keyed, 299:302] += [25, 100, 25]
+    orders = np.array([each.order for each in Detector(seed=0).process_many(frames)])
+    assert share((orders == keyed)[50:]) > 0.97

@@ -65,6 +65,23 @@ def test_each_dtmf_event_lies_on_a_tone():
     assert max(np.abs(tones - each.center_hz).min() for each in events) < 15
 
 
+def test_ft8_stations_are_found_and_lone_ones_are_whole():
+    """The lists give each decoded station's start, and the lowest of its tones."""
+    found, whole = [], []
+    for listing in sorted(RECORDINGS.glob("ft8/*.txt")):
+        events = [e for e in events_of(f"ft8/{listing.stem}.wav") if e.kind == "signal"]
+        rows = [line.split() for line in listing.read_text().splitlines() if "~" in line]
+        starts, lowest = np.array([row[2:4] for row in rows], float).T
+        for start, low in zip(starts + 0.5, lowest, strict=True):
+            here = [each for each in events if abs(each.hz - (low + 22)) <= 32]
+            count = sum(start < e.end_time and e.start_time < start + 12.64 for e in here)
+            found.append(count > 0)
+            if np.count_nonzero(abs(lowest - low) < 70) == 1:
+                whole.append(count == 1)
+    assert len(whole) > 30
+    assert min(np.mean(found), np.mean(whole)) >= 0.85
+
+
 def test_the_plain_wifi_bursts_are_events():
     name = "hackrf_sweep/wifi_2400M.csv"
     frames, events = values(read(RECORDINGS / name)), events_of(name)

@@ -18,6 +18,11 @@ def spans(events):
 
 # A waveform of the benchmarks with its arguments, its SNR in dB, and its frames.
 TRANSMISSIONS = {
+    "2-FSK": ("fsk", (6, 20), 18, 120),
+    "slow 2-FSK": ("fsk", (0.7, 12), 18, 120),
+    "4-FSK": ("fsk", (6, 8, 4), 15, 120),
+    "slow 4-FSK": ("fsk", (1, 7, 4), 14, 120),
+    "short FSK with far lobes": ("fsk", (8, 80), 15, 2.5),
     "chirps": ("chirps", (64, 4), 12, 120),
     "slow chirps": ("chirps", (64, 16), 10, 160),
     "AM": ("am", (9,), 20, 120),
@@ -71,9 +76,10 @@ def test_a_strong_burst_of_one_frame_is_an_event(width):
     assert (event.low_bin, event.high_bin) == pytest.approx((300, 299 + width), abs=2)
 
 
-def test_a_strong_signals_start_is_told_by_its_third_frame():
-    frames, heard = noise(203, 512), []
-    frames[200:, 300] += 100
+@pytest.mark.parametrize(("length", "told_by"), [(1, 204), (3, 203)])
+def test_a_strong_signals_start_is_told_within_frames(length, told_by):
+    frames, heard = noise(told_by, 512), []
+    frames[200 : 200 + length, 300] += 100
     Pipeline({"detector": {"seed": 0}}, on_event=heard.append).process(frames)
     assert [(each.state, each.first_frame) for each in heard] == [("start", 200)]
 

@@ -84,7 +84,7 @@ def _steadied(rows: Floats, floor: Floats, full_weight: float, leeway: float, ou
 
 @lean
 def _largest_misfit(rows: Floats, bins: int, patch: int) -> float:
-    """The most by which the noise's mean leaves the floor in a patch, times the root of its bins."""
+    """The most by which a patch's mean leaves the floor, times the root of its bins."""
     most = 0.0
     for start in range(0, bins, patch):
         stop = min(start + patch, bins)
@@ -92,7 +92,7 @@ def _largest_misfit(rows: Floats, bins: int, patch: int) -> float:
         avoided, misfit = rows[memory.AVOIDED, start:stop], np.float32(0)
         for i in range(mean.size):
             misfit += (mean[i] - floor[i]) * np.float32(avoided[i] == 0)
-        most = max(most, abs(misfit))
+        most = max(most, float(abs(misfit)))
     return most / math.sqrt(patch)
 
 

@@ -115,7 +115,7 @@ class Tail:
     def learn(
         self, spreads: Doubles, peaks: Doubles, histogram: Doubles, calm: float, bins: float
     ) -> bool:
-        """Take in a block: the frames' spreads, sorted, their lower top-k, and the `calm` frames' peaks.
+        """Take in a block: its sorted spreads, each lower top-k, and the `calm` frames' peaks.
 
         Return whether the noise has changed, so that all is learned anew.
         """

@@ -24,7 +24,8 @@ _FAINT = 2.0  # an excess at which noise cuts a channel in two as easily as a tr
 _TOUCH_BINS, _TOUCH_SHARE = 4, 0.1  # a gap that is none, and more beside a wide signal
 # Shares of a signal's power that its skirts have, and its splatter far off if it is this wide.
 _FRINGE_SHARE, _SPLATTER_SHARE, _SPLATTERING = 0.02, 0.003, 0.2
-_COPY_SHARE = 0.05  # the same for a false copy; only hard clipping gives more
+_IMAGE_SHARE, _CLIPPED_SHARE = 0.01, 0.05  # the same for its mirror image, and what clipping adds
+_CLIPPING_DB = 45.0  # over the noise; a weaker signal does not fill even 8 bits
 # A receiver mirrors a signal about its centre, and clipping adds these multiples of its offset.
 _COPY_ORDERS = (-1, -3, 3, 5, -7)
 _PRELUDE_TICKS = 24  # in which a slowly keyed signal may not yet have shown that it is one
@@ -65,7 +66,7 @@ def _is_double(model: Record, piece: Record, host: Record, pause: int) -> bool:
     return bool(
         max(core_bins(piece), core_bins(host)) <= _LINE_BINS
         and abs(accounts.centre(piece) - accounts.centre(host)) < (LINE_REACH if keyed else 1)
-        and pause <= max(longest_gap(model, piece), longest_gap(model, host))
+        and pause <= (max(longest_gap(model, piece), longest_gap(model, host)) if keyed else 0)
     )
 
 
@@ -87,6 +88,8 @@ def _is_fringe(model: Record, piece: Record, host: Record, pair: _Pair, doubt: f
     brief = _ticks(piece) <= _BURST_TICKS and 2 * _ticks(piece) < _ticks(host)
     if brief and (pair.within or pair.touching):
         return bool(pair.share < (2 if pair.within or host["sweeps"] else SKIRT_SHARE))
+    if max(pair.width, pair.own_width) <= _LINE_BINS and not pair.within:
+        return False
     lag = piece["born"] - host["born"] if host["witnessed"] else 1 / TINY
     stops = host["state"] == OFF and host["seen"] - piece["seen"] <= doubt
     splatters = host["high"] - host["low"] > _SPLATTERING * model["bins"]
@@ -98,7 +101,7 @@ def _is_fringe(model: Record, piece: Record, host: Record, pair: _Pair, doubt: f
         return bool(pair.share < (SKIRT_SHARE if stops or lag <= doubt else _FRINGE_SHARE))
     beside = max(host["low"] - piece["high"], piece["low"] - host["high"]) < _TOUCH_BINS
     narrower = _ALIKE**2 * core_bins(piece) < core_bins(host) + _LINE_BINS
-    modulated = pair.width > _LINE_BINS and not host["resolved"]  # a line has no skirts
+    modulated = pair.width > _LINE_BINS and not host["resolved"]
     return bool(stops and beside and narrower and modulated and pair.share < _FRINGE_SHARE)
 
 
@@ -125,11 +128,13 @@ def _is_copy(model: Record, piece: Record, host: Record, pair: _Pair) -> bool:
     """Whether a weak track lies where the receiver would put a false copy of another."""
     size = model["first_bin"] + model["bins"]
     middle = size // 2 - model["first_bin"]
+    clips = host["snr_db"] > _CLIPPING_DB and pair.share < _CLIPPED_SHARE
     offset, place = accounts.centre(host) - middle, accounts.centre(piece) - middle
     for order in _COPY_ORDERS:
+        possible = pair.share < _IMAGE_SHARE if order == -1 else clips
         miss = abs((order * offset - place + size / 2) % size - size / 2)
-        if miss < LINE_REACH + pair.width / 2:
-            return pair.share < _COPY_SHARE
+        if possible and miss < LINE_REACH + pair.width / 2:
+            return bool(size % 2 == 0)  # real samples give an odd size, and have harmonics there
     return False
 
 

@@ -136,3 +136,9 @@ def forget(rows: Floats, low: int, high: int, first: int, last: int, tick: int) 
             past = rows[HISTORY + _FIRST[ring] + block % _SLOTS[ring], low : high + 1]
             for i in range(past.size):
                 past[i] = span
+
+
+@lean
+def mean_excess(profile: Floats, low: int, high: int) -> float:
+    """How far some bins lie over the noise, on average."""
+    return total(profile, low, high) / (high - low + 1) - 1

@@ -40,6 +40,7 @@ _PLAIN_ERRORS, _CROWD_ERRORS, _LEAST_ERRORS = 4.3, 2.0, 0.0
 _PLAIN_MEAN, _CROWD_MEAN = 2.5, 1.0
 _CROWD_BINS = 24
 _SAG_DB, _SAG_ERROR_DB = 1.0, 10.0  # between two lines: at the least, and by chance in one tick
+_LONG_LOOK = 64  # ticks
 _LEAST_UNREST = 8.0  # of a bin: that of 16 ticks of noise
 _RIDGE_ERRORS = 1.0  # by which the ratio rises between two lines
 _BULGE = 0.8  # a line is not in a hollow of the profile, as a skirt is where it meets the noise
@@ -132,6 +133,12 @@ def _sag(profile: Floats, left: int, right: int) -> float:
         sides = profile[max(i - HALF, left)] * profile[min(i + HALF, right)]
         most = max(most, to_decibels(sides) / 2 - to_decibels(profile[i]))
     return most
+
+
+@lean
+def is_one_hill(profile: Floats, left: int, right: int, ticks: int) -> bool:
+    """Whether a long mean shows that the sag by which two lines were told apart was chance."""
+    return ticks >= _LONG_LOOK and _sag(profile, left, right) < _SAG_DB / 2
 
 
 @lean

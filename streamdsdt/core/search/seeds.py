@@ -86,13 +86,15 @@ def _floor_doubt(model: Record, rows: Floats, part: Record) -> float:
 
 
 @lean
-def _weigh(model: Record, rows: Floats, part: Record, ticks: int, dated: float) -> None:
+def _weigh(
+    model: Record, rows: Floats, tracks: Records, part: Record, ticks: int, dated: float
+) -> None:
     """Put a part's evidence, from its best cell or from its sum, as the amplitude of one cell."""
     low, high, doubt = part["core_low"], part["core_high"], 1 + model["doubt"]
-    amplitude, floor_doubt = (
-        strongest_cell(model, rows, low, high)[1],
-        _floor_doubt(model, rows, part),
-    )
+    cell, amplitude = strongest_cell(model, rows, low, high)
+    owner, floor_doubt = int(rows[OWNER, cell]), _floor_doubt(model, rows, part)
+    if ticks > 1 and owner >= 0 and is_claiming(tracks[owner]):
+        amplitude = 0.0  # a line that stands on the part is no evidence of it
     sure = amplitude_of_height(model["sure_height"], model["spread"], model["scale"] == STATISTIC)
     sure = max(sure, model["floor"]) * doubt * math.sqrt(floor_doubt) / model["cooling"]
     part["sure"], part["amplitude"], part["span"] = amplitude > sure, amplitude, 1
@@ -158,7 +160,7 @@ def follow_seed(
             kept = trim(model, rows[PROFILE], part["low"], part["high"], part["level"], shown)
             part["low"], part["high"] = min(kept[0], part["peak"]), max(kept[1], part["peak"])
             describe(model, rows[PROFILE], part, shown)
-        _weigh(model, rows, part, ticks, dated if count == 1 else 0.0)
+        _weigh(model, rows, tracks, part, ticks, dated if count == 1 else 0.0)
         if part["amplitude"] < model["floor"] or (
             rows[memory.RESIDUAL, part["peak"]] < PRESENT_ABOVE and part["low"] == part["high"]
         ):

@@ -26,6 +26,7 @@ from streamdsdt.core.search import accounts, review
 from streamdsdt.core.search.adoption import gather_pieces
 from streamdsdt.core.search.families import awaits_sequel, gather_family
 from streamdsdt.core.search.history import DEPTH, forget, row_at, total
+from streamdsdt.core.search.joining import join
 from streamdsdt.core.search.kinship import LINE_REACH
 from streamdsdt.core.search.seeds import strongest_cell
 from streamdsdt.core.search.tracks import (
@@ -37,6 +38,7 @@ from streamdsdt.core.search.tracks import (
     paint,
     weigh_presence,
 )
+from streamdsdt.core.search.witness import is_change_of_floor, was_witnessed
 
 _LINGER = 8  # ticks for which an ended track can still turn out to be a piece of another
 _FOUND_SCORE = 12.0  # a faint one lingers on until its return could have scored this
@@ -154,7 +156,7 @@ def review_tracks(
         if track["clear_since"] > tick:
             continue
         if track["witnessed"] == 0 and track["top"] < 0:
-            track["witnessed"] = review.was_witnessed(model, rows, track)
+            track["witnessed"] = was_witnessed(model, rows, track)
             for i in range(track["low"], track["high"] + 1 if track["witnessed"] else 0):
                 rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
         track["top"] = max(track["top"], 1 + track["level"])
@@ -173,14 +175,14 @@ def review_tracks(
             if track["sweeps"]:
                 gather_pieces(model, rows, tracks, index, hills[0], model["tracks"], notes)
             for step in (-1, 1):
-                while review.join(model, rows, tracks, index, step, hills, notes):
+                while join(model, rows, tracks, index, step, hills, notes):
                     pass
         first = max(track["changed"], track["clear_since"]) if fresh else track["clear_since"]
         review.split(model, rows, tracks, index, first, hills)
         if due and not (track["engulfs"] and model["lift"] > _LIFTED):
             review.narrow_reach(model, rows, tracks, index)
         learnable = due and track["witnessed"] and not model["referenced"]
-        if learnable and review.is_change_of_floor(model, rows, track):
+        if learnable and is_change_of_floor(model, rows, track):
             _give_to_floor(model, rows, track)
     _recount_changed(model, rows, tracks, noise)
 
@@ -189,12 +191,14 @@ def review_tracks(
 def _follow_slide(model: Record, rows: Floats, track: Record) -> None:
     """Notice a line that moves steadily one way, as a slow chirp does."""
     if track["sweeps"] or track["span"] > 1 or track["high"] - track["low"] > _SLIDE_REACH:
+        track["slide"] = 0
         return
     peak, power = (
         strongest_cell(model, rows, track["low"], track["high"])[0],
         rows[row_at(model["tick"])],
     )
-    near = total(power, max(peak - 2, 0), min(peak + 2, model["bins"] - 1))
+    low, high = max(peak - 2, 0), min(peak + 2, model["bins"] - 1)
+    near = total(power, low, high) - (high - low + 1)
     move, track["last_peak"] = peak - track["last_peak"], peak
     track["stalls"] = 0 if move else track["stalls"] + 1
     steady = track["stalls"] < 2 and move * track["slide"] >= 0 and abs(move) < _SLIDE_BINS
