@@ -87,6 +87,14 @@ class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
 class _Part(_Unoptimised):
     """The code of one function, without that of its callees."""
 
+    stays_a_call = False
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions if self.stays_a_call else ():
+            if function.blocks and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
     def finalize(self) -> None:
         self._finalized = True
 
@@ -161,12 +169,14 @@ class PartCompiler(WholeCompiler):
 
     library = _Part
 
+    def define_pipelines(self) -> list[Any]:
+        pipelines = super().define_pipelines()
+        self.state.library.stays_a_call = _stays_a_call(self.state.func_id.func)
+        return pipelines
+
     def compile_extra(self, func: Any) -> Any:
         self.state.flags.no_compile = True
         result = super().compile_extra(func)
-        if _stays_a_call(func):
-            code = result.library.get_function(result.fndesc.mangled_name)
-            code.add_function_attribute("noinline")
         # Callers look a function up by its entry point. A part has none, so any built-in stands in.
         key = set[None]().copy
         result.target_context.insert_user_function(key, result.fndesc, [result.library])
