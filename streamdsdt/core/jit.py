@@ -10,8 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from streamdsdt.core.checked_cache import CheckedCache
-from streamdsdt.core.compiler import PartCompiler, WholeCompiler
+from streamdsdt.core.compiler.checked_cache import CheckedCache
+from streamdsdt.core.compiler.pipeline import PartCompiler, WholeCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -89,6 +89,7 @@ def _compile(function: Function, **options: Any) -> Function:
         tuple(map(numba.types.unliteral, kinds)), named
     )
     whole.get_overload = lambda signature: part().get_overload(signature)
+    whole.get_compile_result = lambda signature: part().get_compile_result(signature)
     return cast(Function, whole)
 
 

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from streamdsdt.core.compiler import WholeCompiler
+from streamdsdt.core.compiler.pipeline import WholeCompiler
 
 
 def extremes(a, b, c):

@@ -21,8 +21,8 @@ CALL = "from streamdsdt.core.outer import outer; print(outer(1), len(outer.stats
 def install(folder):
     (folder / "streamdsdt/core/deep").mkdir(parents=True)
     (folder / "streamdsdt/__init__.py").touch()
-    for name in ("jit.py", "checked_cache.py", "compiler.py"):
-        shutil.copy(ROOT / "streamdsdt/core" / name, folder / "streamdsdt/core")
+    shutil.copy(ROOT / "streamdsdt/core/jit.py", folder / "streamdsdt/core")
+    shutil.copytree(ROOT / "streamdsdt/core/compiler", folder / "streamdsdt/core/compiler")
     (folder / "streamdsdt/core/outer.py").write_text(OUTER)
     (inner := folder / "streamdsdt/core/deep/inner.py").write_text(INNER.format(1))
     return inner
