@@ -18,6 +18,7 @@ from streamdsdt.core.noise.decibels import checksum, has_negative, to_power
 from streamdsdt.core.noise.guard import choose_grid, is_wider, peak_limit
 from streamdsdt.core.noise.law import height_of_amplitude, mean_power_height
 from streamdsdt.core.noise.level import measure
+from streamdsdt.core.noise.peaks import list_peaks
 from streamdsdt.core.noise.persistence import follow_probes
 from streamdsdt.core.noise.rounding import smear
 from streamdsdt.core.noise.tail import count_peaks
@@ -26,7 +27,7 @@ from streamdsdt.core.search import history, upkeep
 from streamdsdt.core.search.accounts import close_account
 from streamdsdt.core.search.broadband import RISE_DB, follow_level
 from streamdsdt.core.search.keyed import fade_unrest, follow_unrest
-from streamdsdt.core.search.seeds import drop_skirts, follow_seed, search_tiles
+from streamdsdt.core.search.seeds import drop_skirts, follow_peaks, search_tiles
 from streamdsdt.core.search.splatter import BEFORE_TICKS, engulfs_band, mute_clicks
 from streamdsdt.core.search.tracks import is_claiming, longest_gap
 
@@ -39,7 +40,6 @@ _FRACTION_BITS, _WORD_BITS = 53, 64
 _SALT = 0x7FF00000
 _MISFIT = 0.25  # of the noise
 _ENGULFING = 2 / 3  # of the band, at least
-_FLAGS = 8  # bytes that are tested at once
 _SPARE_TRACKS, _SPARE_SHARE = 24, 1 / 128  # for what tiles and reviews find in one frame
 
 
@@ -56,35 +56,6 @@ def _random_bits(key: np.uint64, frame: int) -> np.uint64:
 def _fraction(bits: np.uint64) -> float:
     """A number from 0 up to 1."""
     return float((bits >> np.uint64(_WORD_BITS - _FRACTION_BITS)) / 2.0**_FRACTION_BITS)
-
-
-@lean
-def _list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tuple[int, int]:
-    """List the peaks over the top-k's lower edge: all by their bins, and the noise's by value."""
-    # One vectorised pass sets flags, which are then tested eight at a time.
-    bins, limit = heights.size, np.float32(level + model["peak_height"])
-    flags, words = rows[memory.FINE].view(np.uint8), rows[memory.FINE].view(np.uint64)
-    words[bins // _FLAGS] = 0
-    for i in range(bins):
-        flags[i] = heights[i] > limit
-    places, values, avoided = rows[memory.HITS], rows[memory.WIDE], rows[memory.AVOIDED]
-    hits = np.uint64(0)
-    for word in range(bins // _FLAGS + 1):
-        bits = words[word]
-        if bits:
-            for offset in range(_FLAGS):
-                places[hits] = _FLAGS * word + offset
-                hits += (bits >> np.uint64(_FLAGS * offset)) & np.uint64(1)
-    near = 0 if model["scale"] == STATISTIC else 1
-    peaks = noise_peaks = 0
-    for n in range(np.int64(hits)):
-        i = int(places[n])
-        left = max(heights[max(i - near, 0)], heights[max(i - 2 * near, 0)])
-        right = max(heights[min(i + near, bins - 1)], heights[min(i + 2 * near, bins - 1)])
-        places[peaks], values[noise_peaks] = i, heights[i]
-        peaks += heights[i] >= max(heights[max(i - near, 0)], heights[min(i + near, bins - 1)])
-        noise_peaks += (heights[i] >= max(left, right)) & (avoided[i] == 0)
-    return peaks, noise_peaks
 
 
 @lean
@@ -239,7 +210,7 @@ def _search(
     if model["uneven"]:
         sharpen(rows, bins, level)
     heights = rows[memory.SHARPENED if model["uneven"] else memory.RESIDUAL, :bins]
-    peaks, noise_peaks = _list_peaks(model, rows, heights, level)
+    peaks, noise_peaks = list_peaks(model, rows, heights, level)
     free = _free_share(model, rows)
     watched = min(free / model["noise_bins"], 1.0)
     top, lower_top = rows[memory.WIDE, :noise_peaks], (1 - watched) * model["expected_peaks"]
@@ -249,8 +220,7 @@ def _search(
     floor_level = level + height_of_amplitude(floor, usual, linear)
     needed = model["tracks"] + _SPARE_TRACKS + int(_SPARE_SHARE * bins)
     for n in range(peaks):
-        i = int(rows[memory.HITS, n])
-        needed += heights[i] > floor_level
+        needed += heights[int(rows[memory.HITS, n])] > floor_level
     model["most_tracks"] = needed
     if needed > tracks.size:
         return True
@@ -287,15 +257,7 @@ def _search(
     write_powers(model, rows, frame, level + bias, holes, rows[history.row_at(tick), :bins])
     history.remember(rows, bins, tick)
     upkeep.weigh_tracks(model, rows, tracks)
-    done = -1
-    if engulfed:
-        done = follow_seed(model, rows, whole, (0, bins - 1, 0), tracks, hills, notes)
-    for n in range(peaks):
-        i = int(rows[memory.HITS, n])
-        if heights[i] > floor_level and i > done:
-            owner = int(rows[memory.OWNER, i])
-            if owner < 0 or tracks[owner]["state"] != ON:
-                done = follow_seed(model, rows, whole, (i, i, 0), tracks, hills, notes)
+    follow_peaks(model, rows, whole, (peaks, engulfed), tracks, hills, notes)
     if not linear:
         mute_clicks(model, rows, tracks)
     if model["integrate"]:
@@ -343,10 +305,11 @@ def run_frames(
         if notes.size - model["notes"] <= NOTES_A_TRACK * tracks.size:
             return n, written, model["notes"], DONE
         frame, verdict = frames[n, first : first + bins], model["verdict"]
+        digest = checksum(frame)  # first, as its short loop fetches a frame from memory soonest
         unusable, blank = whiten(frame, rows, model["scale"])
         if unusable and model["scale"] < memory.DB and has_negative(frame):
             return n, written, model["notes"], NEGATIVE
-        digest, bits = checksum(frame), _random_bits(model["key"], model["frames"])
+        bits = _random_bits(model["key"], model["frames"])
         repeated = not blank and digest == model["checksum"] and model["tick"] > 0
         ready = model["learned"] >= READY_AFTER
         if not (blank or repeated):

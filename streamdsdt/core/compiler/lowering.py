@@ -17,6 +17,8 @@ from streamdsdt.core.compiler.arrays import ArrayAccess, is_plain, whole_number
 
 _START, _STOP, _STEP = range(3)  # the fields of a range; in its iterator the first is a pointer
 _RANGE_ITERATOR = types.range_iter64_type
+# LLVM would take four, and so leave up to 63 bins of a signal to its slow last loop.
+_VECTORS_A_TURN = llvm.IntType(32)(2)
 _operators: dict[tuple[Any, ...], Any] = {}
 
 
@@ -29,7 +31,8 @@ class LeanLower(Lower):  # type: ignore[misc]
 
     def lower_function_body(self) -> Any:
         # In this order a variable is assigned before it is used.
-        labels = compute_cfg_from_blocks(self.blocks).topo_order()
+        graph = compute_cfg_from_blocks(self.blocks)
+        labels = graph.topo_order()
         self.blkmap = {label: self.function.append_basic_block(f"B{label}") for label in labels}
         self.pre_lower()
         self._arrays = ArrayAccess(self.context, self.builder)
@@ -40,6 +43,11 @@ class LeanLower(Lower):  # type: ignore[misc]
                 self.loc = statement.loc
                 self.lower_inst(statement)
             ends[label] = self.builder.block
+        for header, loop in graph.loops().items():
+            advice = self._loop_advice()
+            for label, _ in graph.predecessors(header):
+                if label in loop.body:
+                    ends[label].terminator.set_metadata("llvm.loop", advice)
         for phi, assignment in self._phis:
             kind, choice = self.typeof(assignment.target.name), assignment.value
             for label, source in zip(choice.incoming_blocks, choice.incoming_values, strict=True):
@@ -49,6 +57,12 @@ class LeanLower(Lower):  # type: ignore[misc]
                 phi.add_incoming(value, ends[label])
         self.post_lower()
         return entry
+
+    def _loop_advice(self) -> Any:
+        count = self.module.add_metadata(["llvm.loop.interleave.count", _VECTORS_A_TURN])
+        advice = llvm.MDValue(self.module, [], name=str(len(self.module.metadata)))
+        advice.operands = advice, count  # LLVM tells loops apart by this reference to itself
+        return advice
 
     def loadvar(self, name: str) -> Any:
         return self._values[name]

@@ -8,6 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from streamdsdt.core.bits import MANTISSA_BITS
 from streamdsdt.core.jit import lean, lean_exact
 from streamdsdt.core.memory import AMPLITUDE, DB, MISSING, PRESENT_ABOVE, Doubles, Floats
 from streamdsdt.core.noise.law import LARGEST_DB
@@ -15,7 +16,6 @@ from streamdsdt.core.noise.law import LARGEST_DB
 _SMALLEST_BITS, _USABLE_BITS = np.uint32(0x00800000), np.uint32(0x7F000000)  # of normal floats
 _LARGEST = np.float32(np.finfo(np.float32).max)
 _DB_PER_OCTAVE = 10 * math.log10(2)
-_MANTISSA_BITS = 23
 _ROOT_HALF_BITS = np.int32(0x3F3504F3)
 # log2(1 + t) / t for 1 + t within a factor root 2 of 1; the error is under 0.0002 dB.
 _L0, _L1, _L2, _L3, _L4 = (np.float32(c) for c in (1.44257, -0.72024, 0.48673, -0.39462, 0.25270))
@@ -29,8 +29,8 @@ _ORDINARY = (1e-20, 1e36)  # sizes that float32 holds with room to spare
 def to_decibels(power: float | np.float32) -> float:
     """The decibels of a positive, finite float32."""
     bits = np.float32(power).view(np.int32)
-    octave = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS)
-    t = np.int32(bits - np.int32(octave << _MANTISSA_BITS)).view(np.float32) - np.float32(1)
+    octave = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> MANTISSA_BITS)
+    t = np.int32(bits - np.int32(octave << MANTISSA_BITS)).view(np.float32) - np.float32(1)
     square = t * t
     octaves = np.float32(octave) + t * (_L0 + _L1 * t + square * (_L2 + _L3 * t + _L4 * square))
     return np.float32(_DB_PER_OCTAVE) * octaves  # type: ignore[return-value]
@@ -44,7 +44,7 @@ def to_power(decibels: float) -> float:
     whole = np.floor(octaves + np.float32(0.5))
     t = octaves - whole
     bits = np.float32(np.float32(1) + t * (_E0 + t * (_E1 + t * _E2))).view(np.int32)
-    shifted = np.int32(bits + np.int32(np.int32(whole) << _MANTISSA_BITS))
+    shifted = np.int32(bits + np.int32(np.int32(whole) << MANTISSA_BITS))
     return shifted.view(np.float32)  # type: ignore[return-value]
 
 
@@ -98,7 +98,7 @@ def checksum(frame: Floats) -> int:
         bits = np.float32(frame[i]).view(np.int32)
         plain = np.int32(plain + bits)
         weighted = np.int32(weighted + np.int32(bits ^ np.int32(i)))
-    return int(np.int64(plain) * (1 << _MANTISSA_BITS) ^ np.int64(weighted))
+    return int(np.int64(plain) * (1 << MANTISSA_BITS) ^ np.int64(weighted))
 
 
 @lean_exact

@@ -90,15 +90,18 @@ def _sum_chunks(
     width, chunks, usable = chunk_bins(residual.size), 0, 0
     for start in range(0, residual.size, width):
         values, masks = residual[start : start + width], avoided[start : start + width]
-        total = distance = cells = present = np.float32(0)
+        total = distance = np.float32(0)
+        cells = np.int32(0)
         for i in range(values.size):
             here = values[i] - middle + masks[i]
-            # Products, because a conditional sum does not vectorise.
-            inside = np.float32((here < top) & (here > bottom))
-            present += np.float32(here > PRESENT_ABOVE)
-            cells += inside
-            total += here * inside
-            distance += abs(here) * inside
+            inside = (here < top) & (here > bottom)
+            kept = here if inside else np.float32(0)
+            cells, total, distance = np.int32(cells + inside), total + kept, distance + abs(kept)
+        present = cells
+        if 2 * cells <= values.size:  # else the exact number does not matter
+            present = np.int32(0)
+            for i in range(values.size):
+                present = np.int32(present + (values[i] - middle + masks[i] > PRESENT_ABOVE))
         chunk = model["chunks"][chunks]
         chunk[0], chunk[1], chunk[2] = cells, total, distance
         if 2 * cells <= present:

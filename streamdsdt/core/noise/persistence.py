@@ -23,15 +23,19 @@ def follow_probes(model: Record, residual: Floats, baseline: Floats, avoided: Fl
     """Note how the followed bins have changed."""
     last, before = model["probes"][0], model["probes"][1]
     stride, most = max(residual.size // PROBES, 1), _LARGEST_CHANGE * model["spread"]
+    level, one, two, count = model["level"], 0.0, 0.0, 0
     for n in range(min(PROBES, residual.size)):
         i = n * stride
-        value = residual[i] + baseline[i] - model["level"]
-        usable = min(residual[i], last[n], before[n]) > PRESENT_ABOVE
-        if usable and model["learned"] >= 2 and avoided[i] == 0:
-            model["change"][0] += min(abs(value - last[n]), most)
-            model["change"][1] += min(abs(value - before[n]), most)
-            model["changes"] += 1
+        value = residual[i] + baseline[i] - level
+        usable = (min(residual[i], last[n], before[n]) > PRESENT_ABOVE) & (avoided[i] == 0)
+        one += min(abs(value - last[n]), most) * usable
+        two += min(abs(value - before[n]), most) * usable
+        count += usable
         before[n], last[n] = last[n], value if residual[i] > PRESENT_ABOVE else residual[i]
+    if model["learned"] >= 2:
+        model["change"][0] += one
+        model["change"][1] += two
+        model["changes"] += count
 
 
 @lean

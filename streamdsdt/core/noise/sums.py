@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from streamdsdt.core.bits import octave_of
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import DURATIONS, STATISTIC, TINY, WIDTHS, Floats, Record, Records
 from streamdsdt.core.noise.law import cell_variance, mean_of_score
@@ -81,11 +82,8 @@ def _trend(model: Record, i: int, j: int) -> float:
 @lean
 def variance_of(model: Record, bins: int, ticks: int) -> float:
     """The variance of the mean of a tile of any size, the baseline's own error included."""
-    i = j = 0
-    while 2 << i <= bins and i < WIDTHS - 2:
-        i += 1
-    while 2 << j <= ticks and j < DURATIONS - 2:
-        j += 1
+    i = min(max(octave_of(bins), 0), WIDTHS - 2)
+    j = min(max(octave_of(ticks), 0), DURATIONS - 2)
     u, v = min(bins / (1 << i) - 1, 1.0), min(ticks / (1 << j) - 1, 1.0)
     table = model["variance"]
     short = table[i, j] + u * (table[i + 1, j] - table[i, j])

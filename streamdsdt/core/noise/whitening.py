@@ -41,34 +41,30 @@ def sharpen(rows: Floats, bins: int, level: float) -> None:
 @lean
 def _fill_holes(model: Record, rows: Floats, power: Floats) -> None:
     """A hole is as high as the lower of its sides, if a signal may span it; else it is noise."""
-    residual, i = rows[memory.RESIDUAL, : power.size], 0
-    while i < residual.size:
-        if i % _STRETCH == 0:
-            stretch, holes = residual[i : i + _STRETCH], np.int32(0)
-            for k in range(stretch.size):
-                holes = np.int32(holes + np.int32(stretch[k] < PRESENT_ABOVE))
-            if not holes:
-                i += _STRETCH
+    residual, bins, i = rows[memory.RESIDUAL], power.size, 0
+    for first in range(0, bins, _STRETCH):
+        holes = False
+        for k in range(_STRETCH):  # the last runs on into the row's padding
+            holes |= residual[first + k] < PRESENT_ABOVE
+        for start in range(first, min(first + _STRETCH, bins) if holes else 0):
+            if start < i or residual[start] > PRESENT_ABOVE:
                 continue
-        start = i
-        while i < residual.size and residual[i] < PRESENT_ABOVE:
-            i += 1
-        if i > start:
-            value = np.float32(1)
-            if start and i < residual.size:
+            i, value = start, np.float32(1)
+            while i < bins and residual[i] < PRESENT_ABOVE:
+                i += 1
+            if start and i < bins:
                 strong = min(residual[start - 1], residual[i]) > model["floor_level"]
                 if i - start <= (_HOLE_IN_A_PEAK if strong else _SMALL_HOLE):
                     value = max(min(power[start - 1], power[i]), value)
             for k in range(start, i):
                 power[k] = value
-        i += 1
 
 
 @lean
 def write_powers(
     model: Record, rows: Floats, frame: Floats, noise: float, holes: bool, power: Floats
 ) -> None:
-    """Write the frame as powers over its mean noise, and clipped into the unclaimed row."""
+    """Write the frame as powers over its mean noise."""
     bins, noise_db = power.size, noise + model["floor_db"]
     residual, middle = rows[memory.RESIDUAL, :bins], np.float32(noise)
     if model["scale"] == STATISTIC:
@@ -89,10 +85,3 @@ def write_powers(
             power[i] = gain * to_power(residual[i] - middle)
     if holes:
         _fill_holes(model, rows, power)
-    unclaimed, sharpness = rows[memory.UNCLAIMED], rows[memory.SHARPNESS]
-    excluded, one = rows[memory.EXCLUDED], np.float32(1)
-    cap, cooling = np.float32(model["cap"]), np.float32(model["cooling"])
-    for i in range(bins):
-        value = min(one + (power[i] - one) * sharpness[i] * cooling, cap)
-        # A stopband lies far under its baseline, which says nothing of the noise's spread.
-        unclaimed[i] = max(value, one) if excluded[i] < MISSING else value

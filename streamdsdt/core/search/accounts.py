@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from streamdsdt.core.bits import octave_of
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     ACCOUNT_CELLS,
@@ -107,10 +108,15 @@ def add_power(
             high = end - 1
         else:
             _coarsen(track, False)
-    shift, scale = round(math.log2(track["cell_bins"])), np.float32(unit)
-    cells, floor, origin = track["cells"], rows[FLOOR_POWER], track["origin"]
-    for i in range(low, high + 1):
-        cells[(i - origin) >> shift] += scale * (power[i] - np.float32(1)) * floor[i]
+    shift, scale, first = octave_of(track["cell_bins"]), np.float32(unit), low - track["origin"]
+    cells, part, floor = track["cells"], power[low : high + 1], rows[FLOOR_POWER, low:]
+    if shift:
+        for i in range(part.size):
+            cells[(first + i) >> shift] += scale * (part[i] - np.float32(1)) * floor[i]
+    else:  # this one vectorises
+        cells_on = cells[first:]
+        for i in range(part.size):
+            cells_on[i] += scale * (part[i] - np.float32(1)) * floor[i]
 
 
 @lean
@@ -177,7 +183,9 @@ def _band_edge(track: Record, downward: bool) -> float:
     edge, needed, used = 0.0, wanted, 0
     for n in range(ACCOUNT_CELLS):
         value = cells[ACCOUNT_CELLS - 1 - n if downward else n]
-        used += value != 0
+        if not value:
+            continue
+        used += 1
         blur = _NOISE_SCORE * math.sqrt(track["noise_variance"] * used * track["cell_bins"])
         before, needed = needed, min(max(wanted, blur), _MOST_CUT * wanted / _OUTSIDE)
         if passed < before and needed <= passed + value:

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from streamdsdt.core.bits import summit
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import Floats, Record
 from streamdsdt.core.noise.law import score_of_mean
@@ -114,9 +115,7 @@ def find_core(
     model: Record, profile: Floats, low: int, high: int, ticks: int
 ) -> tuple[int, int, int]:
     """The bins that hold the bulk of a signal, and the highest of them."""
-    peak = low
-    for i in range(low, high + 1):
-        peak = i if profile[i] > profile[peak] else peak
+    peak = summit(profile, low, high)
     spread = math.sqrt(variance_of(model, 1, ticks))
     excess = total(profile, low, high) / (high - low + 1) - 1
     between = max(min(excess / 2, _CORE_SPREADS * spread), _CORE_SHARE * (profile[peak] - 1))

@@ -92,6 +92,8 @@ def _is_side_band(model: Record, rows: Floats, frame: Floats, part: Record) -> b
         return False
     if not _is_ignored(model, rows, centre) or _is_ignored(model, rows, part["peak"]):
         return False
+    if _ignored_power(model, rows, frame, centre, 1, part["peak"]) <= part["level"]:
+        return False
     # Steps from bin to bin leave out what any signal shares with its image: its shape and keying.
     pairs, squares, products = 0, 0.0, 0.0
     ticks = min(max(model["tick"] - part["first"] + 1, _FEWEST_TICKS), SERIES, model["tick"] + 1)
@@ -112,9 +114,7 @@ def _is_side_band(model: Record, rows: Floats, frame: Floats, part: Record) -> b
                     squares + (a * a + b * b) / 2,
                     products + a * b,
                 )
-    if pairs < _FEWEST_PAIRS or products < _MIRRORED * squares:
-        return False
-    return bool(_ignored_power(model, rows, frame, centre, 1, part["peak"]) > part["level"])
+    return pairs >= _FEWEST_PAIRS and products >= _MIRRORED * squares
 
 
 @lean_exact

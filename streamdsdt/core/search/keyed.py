@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from streamdsdt.core.bits import summit
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     AVOIDED,
@@ -173,8 +174,5 @@ def find_lines(model: Record, rows: Floats, low: int, high: int, ticks: int, hil
             middle = ridge = i
     hills[count]["high"] = high
     for n in range(count + 1):
-        top = 0.0
-        for i in range(hills[n]["low"], hills[n]["high"] + 1):
-            top = max(top, profile[i])
-        hills[n]["top"] = to_decibels(top)
+        hills[n]["top"] = to_decibels(profile[summit(profile, hills[n]["low"], hills[n]["high"])])
     return count + 1

@@ -7,6 +7,7 @@ with a trench between them, stay apart however they began.
 
 import math
 
+from streamdsdt.core.bits import summit
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import PROFILE, SERIES, SMOOTH, TINY, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_decibels, to_power
@@ -189,12 +190,11 @@ def _are_apart(
     gapped = gapped or (
         depth > _SIDE_LOBE_DB and is_line(profile, left) and is_line(profile, right)
     )
-    steady = _never_pauses(left, turns) and _never_pauses(right, turns)
     if whole["keyed"] or (whole["sweeps"] and not (gapped and _coincide(left, right, turns))):
-        return steady
+        return _never_pauses(left, turns) and _never_pauses(right, turns)
     # Two that each hold their power, with a deep valley between them, are two transmitters.
     settled = ticks > SERIES and not whole["engulfs"] and depth > _STEADY_VALLEY_DB
-    if settled and narrow and steady:
+    if settled and narrow and _never_pauses(left, turns) and _never_pauses(right, turns):
         return True
     in_turn = (
         left["last"] <= right["first"] + ONSET_TICKS or right["last"] <= left["first"] + ONSET_TICKS
@@ -244,21 +244,13 @@ def _are_apart(
 
 
 @lean
-def _summit(profile: Floats, hill: Record) -> int:
-    peak = hill["low"]
-    for i in range(hill["low"], hill["high"] + 1):
-        peak = i if profile[i] > profile[peak] else peak
-    return int(peak)
-
-
-@lean
 def _is_comb(model: Record, profile: Floats, hills: Records, count: int) -> bool:
     """Whether hills are evenly spaced lines over a raised spectrum, as a repeated pattern gives."""
     if count <= _FEWEST_TEETH:
         return False
     strongest, most, spacing = 0, 0, 0.0
     for k in range(count):
-        hills[k]["peak"] = _summit(profile, hills[k])
+        hills[k]["peak"] = summit(profile, hills[k]["low"], hills[k]["high"])
         strongest = k if hills[k]["top"] > hills[strongest]["top"] else strongest
     for k in range(max(strongest - 1, 1), min(strongest + 2, count - 1) + 1):
         step, even, steps = hills[k]["peak"] - hills[k - 1]["peak"], 0, 0

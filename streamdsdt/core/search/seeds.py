@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from streamdsdt.core import memory
+from streamdsdt.core.bits import summit
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     DURATIONS,
@@ -49,14 +50,16 @@ _YOUNG_TICKS = 512
 
 
 @lean
-def strongest_cell(model: Record, rows: Floats, low: int, high: int) -> tuple[int, float]:
-    """The highest of some cells in this frame, and its amplitude."""
-    heights = rows[memory.SHARPENED if model["uneven"] else memory.RESIDUAL]
-    peak = low
-    for i in range(low, high + 1):
-        peak = i if heights[i] > heights[peak] else peak
-    height, linear = heights[peak] - model["level"], model["scale"] == STATISTIC
-    return peak, amplitude_of_height(height, model["spread"], linear)
+def strongest_cell(model: Record, rows: Floats, low: int, high: int) -> int:
+    """The highest of some cells in this frame."""
+    return summit(rows[memory.SHARPENED if model["uneven"] else memory.RESIDUAL], low, high)
+
+
+@lean
+def amplitude_at(model: Record, rows: Floats, cell: int) -> float:
+    """A cell of this frame in units of the RMS noise."""
+    height = rows[memory.SHARPENED if model["uneven"] else memory.RESIDUAL, cell] - model["level"]
+    return amplitude_of_height(height, model["spread"], model["scale"] == STATISTIC)
 
 
 @lean
@@ -91,7 +94,8 @@ def _weigh(
 ) -> None:
     """Put a part's evidence, from its best cell or from its sum, as the amplitude of one cell."""
     low, high, doubt = part["core_low"], part["core_high"], 1 + model["doubt"]
-    cell, amplitude = strongest_cell(model, rows, low, high)
+    cell = strongest_cell(model, rows, low, high)
+    amplitude = amplitude_at(model, rows, cell)
     owner, floor_doubt = int(rows[OWNER, cell]), _floor_doubt(model, rows, part)
     if ticks > 1 and owner >= 0 and is_claiming(tracks[owner]):
         amplitude = 0.0  # a line that stands on the part is no evidence of it
@@ -115,7 +119,7 @@ def _weigh(
 
 
 @lean
-def follow_seed(
+def _follow_seed(
     model: Record,
     rows: Floats,
     frame: Floats,
@@ -180,6 +184,36 @@ def follow_seed(
 
 
 @lean
+def follow_peaks(
+    model: Record,
+    rows: Floats,
+    frame: Floats,
+    found: tuple[int, bool],
+    tracks: Records,
+    hills: Records,
+    notes: Records,
+) -> None:
+    """Follow the listed peaks that no signal explains, and leave the unclaimed row for the tiles.
+
+    `found` is their number, and whether a signal has just lifted the whole band.
+    """
+    (peaks, engulfed), done = found, -1
+    heights = rows[memory.SHARPENED if model["uneven"] else memory.RESIDUAL]
+    if model["integrate"] or engulfed:
+        tiles.write_unclaimed(model, rows, tracks)
+    if engulfed:
+        done = _follow_seed(model, rows, frame, (0, model["bins"] - 1, 0), tracks, hills, notes)
+    for n in range(peaks):
+        i = int(rows[memory.HITS, n])
+        if heights[i] > model["floor_level"] and i > done:
+            owner = int(rows[OWNER, i])
+            if owner < 0 or tracks[owner]["state"] != memory.ON:
+                if done < 0 and not model["integrate"]:  # only now is the row needed
+                    tiles.write_unclaimed(model, rows, tracks)
+                done = _follow_seed(model, rows, frame, (i, i, 0), tracks, hills, notes)
+
+
+@lean
 def drop_skirts(model: Record, rows: Floats, frame: Floats, tracks: Records, part: Record) -> None:
     """Drop the young tracks that more frames show to be an ignored signal's skirts."""
     tick = model["tick"]
@@ -228,15 +262,15 @@ def search_tiles(
             if tick + 1 < 1 << j:
                 break
         learning = tick < _YOUNG_TICKS or (tick + 1) % _SAMPLED_TICKS == 0
-        fine, scaled = sums[:bins], False
+        fine, count, scaled = sums, bins, False
         for i in range(WIDTHS):
             # Tiles of two bins and up are pairs of the level under them.
             coarse = fine
             if i:
-                if fine.size < _FEWEST_TILES:
+                if count < _FEWEST_TILES:
                     break
-                coarse = rows[FINE if i % 2 else memory.WIDE, : fine.size // 2]
-                top = tiles.pair_up(fine, coarse)
+                coarse = rows[FINE if i % 2 else memory.WIDE]
+                top = tiles.pair_up(fine, count, coarse)
             limit, stride = model["limit"][i, j], 1 << max(i - 1, 0)
             if top > limit:
                 if j and not scaled:
@@ -244,18 +278,18 @@ def search_tiles(
                     for k in range(bins):
                         rows[memory.HITS, k] = sums[k] * np.float32(1 / (1 << j))
                 done = -1
-                for k in range(fine.size - (i > 0)):
+                for k in range(count - (i > 0)):
                     if (fine[k] + fine[k + 1] if i else fine[k]) > limit and k * stride > done:
                         low, high = k * stride, k * stride + (1 << i) - 1
                         if total(sums, low, high) > limit and not _is_taken(
                             model, rows, tracks, low, high
                         ):
-                            done = follow_seed(
+                            done = _follow_seed(
                                 model, rows, frame, (low, high, j), tracks, hills, notes
                             )
+            fine, count = coarse, count // 2 if i else count
             if learning and not model["swamped"]:
-                sample_tiles(model, coarse, i, j, free)
-            fine = coarse
+                sample_tiles(model, fine[:count], i, j, free)
         if not j and learning:
             model["unclaimed_sum"] += total(sums, 0, bins - 1) - bins
             model["unclaimed_cells"] += free * bins

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamdsdt.core import memory
+from streamdsdt.core.bits import summit
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     DEAD,
@@ -44,9 +45,7 @@ def _is_only_a_click(model: Record, rows: Floats, tracks: Records, bias: float) 
         if is_claiming(tracks[index]) and whole < _REMNANT * tracks[index]["power"]:
             return True
     for _ in range(_MOST_LINES):
-        peak = 0
-        for i in range(bins):
-            peak = i if power[i] > power[peak] else peak
+        peak = summit(power, 0, bins - 1)
         for i in range(max(peak - LINE_REACH, 0), min(peak + LINE_REACH + 1, bins)):
             in_lines, power[i] = in_lines + power[i], 0
     return in_lines > LINE_SHARE * whole

@@ -6,23 +6,51 @@ cost about as much as two more frames.
 
 import numpy as np
 
+from streamdsdt.core.bits import rank
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import BLOCKS, DURATIONS, UNCLAIMED, Floats, Record
+from streamdsdt.core.memory import (
+    BLOCKS,
+    DURATIONS,
+    EXCLUDED,
+    MISSING,
+    SHARPNESS,
+    UNCLAIMED,
+    Floats,
+    Record,
+    Records,
+)
+from streamdsdt.core.search.history import row_at
+from streamdsdt.core.search.tracks import is_claiming
+
+_RUN = 64  # cells; under the padding of a row
 
 
 @lean
-def _rank(power: np.float32) -> np.int32:
-    """A positive float's bits: they sort as it does, and only their maximum vectorises."""
-    return np.float32(power).view(np.int32)
+def write_unclaimed(model: Record, rows: Floats, tracks: Records) -> None:
+    """Clip this tick's powers into the unclaimed row, with the noise's mean where a signal is."""
+    power, unclaimed = rows[row_at(model["tick"])], rows[UNCLAIMED]
+    sharpness, excluded, one = rows[SHARPNESS], rows[EXCLUDED], np.float32(1)
+    cap, cooling = np.float32(model["cap"]), np.float32(model["cooling"])
+    for i in range(model["bins"]):
+        value = min(one + (power[i] - one) * sharpness[i] * cooling, cap)
+        # A stopband lies far under its baseline, which says nothing of the noise's spread.
+        unclaimed[i] = max(value, one) if excluded[i] < MISSING else value
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        claimed = unclaimed[track["low"] : track["high"] + 1 if is_claiming(track) else 0]
+        for i in range(claimed.size):
+            claimed[i] = 1
 
 
 @lean
-def pair_up(fine: Floats, coarse: Floats) -> float:
-    """Sum disjoint pairs of `fine` into `coarse`; return the largest sum of any two neighbours."""
-    top, later = np.int32(0), fine[1:]
-    for k in range(later.size):
-        top = max(top, _rank(fine[k] + later[k]))
-    for k in range(fine.size // 2):
+def pair_up(fine: Floats, count: int, coarse: Floats) -> float:
+    """Sum `count` cells of a row in pairs; return the largest sum of any two neighbours."""
+    # The loops run on into the rows' padding, as a last part of a vector costs more than a whole.
+    top, later, padded = np.int32(0), fine[1:], (count + _RUN - 1) // _RUN * _RUN
+    for k in range(padded):
+        both = rank(fine[k] + later[k])
+        top = max(top, both if np.int32(k) < np.int32(count - 1) else np.int32(0))
+    for k in range(padded // 2):
         coarse[k] = fine[2 * k] + fine[2 * k + 1]
     return float(np.int32(top).view(np.float32))
 
@@ -37,7 +65,7 @@ def lengthen(model: Record, rows: Floats, j: int) -> float:
     for i in range(model["bins"]):
         both = new[i] + old[i]
         old[i], new[i] = new[i], both
-        top = max(top, _rank(both))
+        top = max(top, rank(both))
     return float(np.int32(top).view(np.float32))
 
 

@@ -19,7 +19,7 @@ from streamdsdt.core.memory import (
     Records,
 )
 from streamdsdt.core.noise.decibels import to_power
-from streamdsdt.core.noise.law import score_of_mean
+from streamdsdt.core.noise.law import mean_of_score, score_of_mean
 from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.search.accounts import announce, open_account, pool
 from streamdsdt.core.search.history import row_at
@@ -63,10 +63,14 @@ def is_claiming(track: Record) -> bool:
 @lean
 def paint(rows: Floats, tracks: Records, index: int) -> None:
     """Give a track its bins, but for those of one with a better right: on, sure and narrower."""
-    track, owner = tracks[index], rows[OWNER]
+    track = tracks[index]
+    owner, mine, taken = rows[OWNER, track["low"] : track["high"] + 1], np.float32(index), False
+    for i in range(owner.size):
+        owner[i] = mine if owner[i] < 0 else owner[i]
+        taken |= owner[i] != mine
     rank, width = is_claiming(track) + track["sure"], track["high"] - track["low"]
     rival, yields = NOBODY, True
-    for i in range(track["low"], track["high"] + 1):
+    for i in range(owner.size if taken else 0):
         if owner[i] != rival:
             rival = int(owner[i])
             yields = rival < 0 or rival == index or tracks[rival]["state"] == DEAD
@@ -136,9 +140,8 @@ def weigh_presence(model: Record, rows: Floats, tracks: Records, index: int) -> 
     shift = min(max(usual if usual >= PLAIN_SCORE else _CAUTION * usual, _LEAST_SCORE), _MOST_SCORE)
     gone = _GONE + math.log(tick - track["born"] + 1)  # the longer it has lasted, the less it ends
     evidence = shift * (min(score, shift + _MOST_SCORE / 2) - shift / 2)
-    surge = score_of_mean((1 + excess) / (1 + _SURGE * track["level"]), variance)
     if (
-        surge > _SURGE_SCORE
+        (1 + excess) / (1 + _SURGE * track["level"]) > mean_of_score(_SURGE_SCORE, variance)
         and tick - track["born"] > _ESTABLISHED
         and not (track["sweeps"] or track["engulfs"])
     ):

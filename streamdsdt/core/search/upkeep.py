@@ -28,7 +28,7 @@ from streamdsdt.core.search.families import awaits_sequel, gather_family
 from streamdsdt.core.search.history import DEPTH, forget, row_at, total
 from streamdsdt.core.search.joining import join
 from streamdsdt.core.search.kinship import LINE_REACH
-from streamdsdt.core.search.seeds import strongest_cell
+from streamdsdt.core.search.seeds import amplitude_at, strongest_cell
 from streamdsdt.core.search.tracks import (
     UNSURE_GAP,
     core_bins,
@@ -56,7 +56,7 @@ _EDGE = 2.0  # times the noise, under which a skirt is left out of a component
 @lean
 def weigh_tracks(model: Record, rows: Floats, tracks: Records) -> None:
     """Decide which sure tracks are still on, and claim their bins in this frame."""
-    owner, unclaimed = rows[OWNER], rows[memory.UNCLAIMED]
+    owner = rows[OWNER]
     for i in range(model["bins"]):
         owner[i] = NOBODY
     for index in range(model["tracks"]):
@@ -91,7 +91,8 @@ def weigh_tracks(model: Record, rows: Floats, tracks: Records) -> None:
             or (track["state"] == OFF and model["integrate"])
         ):
             continue
-        peak, amplitude = strongest_cell(model, rows, track["core_low"], track["core_high"])
+        peak = strongest_cell(model, rows, track["core_low"], track["core_high"])
+        amplitude = amplitude_at(model, rows, peak)
         if not model["integrate"]:
             track["state"] = ON if amplitude > model["floor"] else OFF
             track["amplitude"], track["doubt"] = 0.0, 0.0
@@ -112,10 +113,6 @@ def weigh_tracks(model: Record, rows: Floats, tracks: Records) -> None:
         )
         if track["covered"]:
             track["clear_since"] = model["tick"] + 1
-        if track["state"] == ON:
-            claimed = unclaimed[track["low"] : high]
-            for i in range(claimed.size):
-                claimed[i] = 1
 
 
 @lean
@@ -193,10 +190,8 @@ def _follow_slide(model: Record, rows: Floats, track: Record) -> None:
     if track["sweeps"] or track["span"] > 1 or track["high"] - track["low"] > _SLIDE_REACH:
         track["slide"] = 0
         return
-    peak, power = (
-        strongest_cell(model, rows, track["low"], track["high"])[0],
-        rows[row_at(model["tick"])],
-    )
+    peak = strongest_cell(model, rows, track["low"], track["high"])
+    power = rows[row_at(model["tick"])]
     low, high = max(peak - 2, 0), min(peak + 2, model["bins"] - 1)
     near = total(power, low, high) - (high - low + 1)
     move, track["last_peak"] = peak - track["last_peak"], peak
@@ -218,7 +213,7 @@ def show(model: Record, rows: Floats, track: Record) -> None:
         high -= 1
     linear = model["scale"] == STATISTIC
     if track["span"] == 1 or rows[memory.RESIDUAL, peak] < memory.PRESENT_ABOVE:
-        peak = strongest_cell(model, rows, track["core_low"], track["core_high"])[0]
+        peak = strongest_cell(model, rows, track["core_low"], track["core_high"])
     height = rows[memory.RESIDUAL, peak] - model["level"]
     if track["span"] > 1:
         height = (

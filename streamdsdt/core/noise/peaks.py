@@ -1,0 +1,48 @@
+"""The peaks of a frame that reach the top-k."""
+
+import numpy as np
+
+from streamdsdt.core import memory
+from streamdsdt.core.bits import octave_of
+from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import STATISTIC, Floats, Record
+
+_BYTE, _WORD = 8, 64  # bits
+_GATHER = np.uint64(0x0102040810204080)  # times eight flags, it has them all in its top byte
+
+
+@lean
+def _flag_peaks(heights: Floats, limit: np.float32, near: int, rows: Floats) -> int:
+    """Set a bit in the coarse row for each peak over a limit; return the number of words."""
+    bins, flags, count = heights.size, rows[memory.FINE].view(np.uint8), -(-heights.size // _WORD)
+    inner, left, right, marks = heights[1:-1], heights[1 - near :], heights[1 + near :], flags[1:]
+    for i in range(inner.size):
+        marks[i] = (inner[i] > limit) & (inner[i] >= left[i]) & (inner[i] >= right[i])
+    flags[0] = heights[0] > limit and heights[0] >= heights[near]
+    flags[bins - 1] = heights[-1] > limit and heights[-1] >= heights[-1 - near]
+    for i in range(bins, count * _WORD):
+        flags[i] = 0
+    eights, packed = rows[memory.FINE].view(np.uint64), rows[memory.COARSE].view(np.uint8)
+    for i in range(count * _BYTE):
+        packed[i] = eights[i] * _GATHER >> np.uint64(_WORD - _BYTE)
+    return count
+
+
+@lean
+def list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tuple[int, int]:
+    """List the peaks over the top-k's lower edge; return the lengths of the two lists.
+
+    The row HITS gets the bins of all, and the row WIDE the heights of those that are noise.
+    """
+    near, words = 0 if model["scale"] == STATISTIC else 1, rows[memory.COARSE].view(np.uint64)
+    places, values, avoided = rows[memory.HITS], rows[memory.WIDE], rows[memory.AVOIDED]
+    peaks = noise_peaks = 0
+    for word in range(_flag_peaks(heights, np.float32(level + model["peak_height"]), near, rows)):
+        bits = words[word]
+        while bits:
+            rest = bits & (bits - np.uint64(1))
+            i, bits = _WORD * word + octave_of(bits - rest), rest
+            sides = max(heights[max(i - 2 * near, 0)], heights[min(i + 2 * near, heights.size - 1)])
+            places[peaks], values[noise_peaks] = i, heights[i]
+            peaks, noise_peaks = peaks + 1, noise_peaks + ((heights[i] >= sides) & (not avoided[i]))
+    return peaks, noise_peaks
