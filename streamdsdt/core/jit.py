@@ -1,4 +1,7 @@
-"""Compilation with numba, cached in a place that is writable and never stale."""
+"""Compilation with numba, cached in a place that is writable and never stale.
+
+Kernels are lean: they allocate nothing, and so are spared the counting of references.
+"""
 
 import logging
 import os
@@ -66,7 +69,7 @@ class Unchecked:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE or "")
     try:
@@ -93,21 +96,11 @@ def _compile(function: Function, **options: Any) -> Function:
     return cast(Function, whole)
 
 
-def exact(function: Function) -> Function:
-    """Compile with IEEE arithmetic, for code that meets NaN or must round as Python does."""
-    return _compile(function, fastmath=False, _nrt=True)
-
-
-def fast(function: Function) -> Function:
-    """Compile with the freedom to reorder sums, which vectorises them. Finite values only."""
-    return _compile(function, fastmath=True, _nrt=True)
-
-
 def lean(function: Function) -> Function:
-    """As `fast`, for code that allocates nothing: it is spared the counting of references."""
-    return _compile(function, fastmath=True, _nrt=False)
+    """Compile with the freedom to reorder sums, which vectorises them. Finite values only."""
+    return _compile(function, fastmath=True)
 
 
 def lean_exact(function: Function) -> Function:
-    """As `exact`, for code that allocates nothing."""
-    return _compile(function, fastmath=False, _nrt=False)
+    """Compile with IEEE arithmetic, for code that meets NaN or must round as Python does."""
+    return _compile(function, fastmath=False)

@@ -7,11 +7,11 @@ import sys
 
 from support import ROOT
 
-INNER = "from streamdsdt.core.jit import exact\n@exact\ndef inner(x):\n    return x + {}\n"
+INNER = "from streamdsdt.core.jit import lean\n@lean\ndef inner(x):\n    return x + {}\n"
 OUTER = """
-from streamdsdt.core.jit import fast
+from streamdsdt.core.jit import lean
 from streamdsdt.core.deep.inner import inner
-@fast
+@lean
 def outer(x):
     return 2 * inner(x)
 """

@@ -39,9 +39,9 @@ def test_the_opening(width):
     curve = noise(1, 300)[0]
     padded = np.pad(curve, 50, mode="edge")
     expected = ndimage.grey_opening(padded, width)[50:-50]
-    assert np.array_equal(
-        bumps._filter(curve, width, 1.0, float(curve[0]), float(curve[-1])), expected
-    )
+    opened, spare = np.empty((2, 400), np.float32)
+    bumps._filter(curve, width, 1.0, (float(curve[0]), float(curve[-1])), opened, spare)
+    assert np.array_equal(opened[:300], expected)
 
 
 def test_the_tail_fit_finds_the_likeliest_parameters():

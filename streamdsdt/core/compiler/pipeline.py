@@ -6,7 +6,10 @@ from typing import Any
 
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import PassManager, register_pass
+from numba.core.ir_utils import build_definitions
+from numba.core.ssa import reconstruct_ssa
 from numba.core.typed_passes import NativeLowering
+from numba.core.untyped_passes import ReconstructSSA
 
 from streamdsdt.core.compiler.inference import Typing
 from streamdsdt.core.compiler.linking import Part, Whole
@@ -18,8 +21,8 @@ _IDLE_PASSES = {
     *("rewrite_semantic_constants", "dead_branch_prune", "Rewrite dynamic raises"),
     *("inline_inlinables", "inline_overloads", "find_literally", "literal_unroll"),
     *("LiteralPropagation", "nopython_rewrites"),
+    *("ir_processing", "strip_phis", "ir_legalization"),  # these serve the counting of references
 }
-_COUNTING_PASSES = {"strip_phis", "ir_legalization"}  # these prepare the counting of references
 _INLINED_LINES = 9
 
 
@@ -27,6 +30,20 @@ _INLINED_LINES = 9
 class _LeanLowering(NativeLowering):  # type: ignore[misc]
     _name = "streamdsdt_lean_lowering"
     lowering_class = LeanLower
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _BareSSA(ReconstructSSA):  # type: ignore[misc]
+    _name = "streamdsdt_bare_ssa"
+
+    def run_pass(self, state: Any) -> bool:
+        """As numba's, without working out how long each variable lives."""
+        state.func_ir = reconstruct_ssa(state.func_ir)
+        state.func_ir._definitions = build_definitions(state.func_ir.blocks)
+        return True
+
+
+_OWN_PASSES = {NativeLowering: _LeanLowering, ReconstructSSA: _BareSSA}
 
 
 class _Passes(PassManager):  # type: ignore[misc]
@@ -51,12 +68,10 @@ class WholeCompiler(CompilerBase):  # type: ignore[misc]
         state.library = self.library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         state.typingctx = Typing(state.typingctx)
-        pipeline, is_lean = _Passes("nopython"), not state.flags.nrt
-        idle = _IDLE_PASSES | _COUNTING_PASSES if is_lean else _IDLE_PASSES
+        pipeline = _Passes("nopython")
         for step, purpose in DefaultPassBuilder.define_nopython_pipeline(state).passes:
-            if step.name() not in idle:
-                lowers = is_lean and step is NativeLowering
-                pipeline.add_pass(_LeanLowering if lowers else step, purpose)
+            if step.name() not in _IDLE_PASSES:
+                pipeline.add_pass(_OWN_PASSES.get(step, step), purpose)
         pipeline.finalize()
         return [pipeline]
 

@@ -25,10 +25,8 @@ _DRIFT_PATCHES, _DRIFT_ERRORS = (16, 128), 7.0  # the same for a slow change eit
 _NEW_SHAPE = 0.06  # of the patches; after a fall in more, the old floor is dropped everywhere
 _STOPBAND_DB = 45.0  # under the passband's noise
 _PASSBAND_QUANTILE, _PASSBAND_SAMPLES = 0.8, 64
-_RIPPLE_SHARE = 0.3  # of the band; so many small bumps are the receiver's own
 _LEAST_NOISE_SHARE = 0.2  # of the band, which stands for the noise however crowded it is
 _HELD_FROM = 48  # frames, before which a bump may be the first frames' chance
-_CREST_SHARE = 1 / 18  # of the band; channels this faint and wider need a reference
 _END_BINS = 4
 _ONE_DEGREE_DB = 3.0  # by which noise of one degree of freedom lies under that of two
 _VALLEY_ERRORS = 3.0
@@ -110,16 +108,6 @@ def _lift_ends(mean: Floats) -> None:
             side[i] = max(side[i], min(side[i] + _ONE_DEGREE_DB / (1 + i), inner))
 
 
-def _drop_crests(kinds: NDArray[np.uint8]) -> None:
-    """A small bump that is also wide is the crest of a slow ripple."""
-    small = np.zeros(kinds.size + 2, bool)
-    small[1:-1] = kinds & bumps.SMALL
-    edges = np.flatnonzero(small[1:] != small[:-1])
-    for start, stop in edges.reshape(-1, 2):
-        if stop - start > _CREST_SHARE * kinds.size:
-            kinds[start:stop] &= ~np.uint8(bumps.SMALL)
-
-
 def _floor_under(
     mean: Floats, error: float, faintest: float, held: NDArray[np.bool_] | None = None
 ) -> tuple[Floats, NDArray[np.bool_]]:
@@ -127,13 +115,10 @@ def _floor_under(
     if mean.size % 2 and error < _ONE_DEGREE_DB / 2:  # such an FFT has an odd number of bins
         _lift_ends(mean)
     kinds, ground = bumps.classify_bumps(mean, error, faintest)
-    if np.count_nonzero(kinds & bumps.SMALL) > _RIPPLE_SHARE * mean.size:
-        kinds &= ~np.uint8(bumps.SMALL)
-    _drop_crests(kinds)
     if held is not None:
         drop_rims(mean, held, _VALLEY_ERRORS * error)
     masked = kinds != 0 if held is None else held | (kinds != 0)
-    if masked.all():
+    if np.count_nonzero(masked) == mean.size:
         masked = mean > np.quantile(mean, _LEAST_NOISE_SHARE / 2)
     # In a crowded band a bridge can start on a skirt; the valleys under it are floor.
     masked &= mean > bridge(mean, masked) - _VALLEY_ERRORS * error
@@ -207,7 +192,7 @@ class Baseline:
         _steadied(self._rows, self.floor, max(self.weight, 1.0), _VALLEY_ERRORS * spread, mean)
         # Bins that signals have mostly hidden still have the deep fades of their few frames.
         few = self._row(memory.WEIGHT) < min(self.weight / 2, (spread / NOISY_DB) ** 2)
-        if few.any():
+        if np.count_nonzero(few):
             filled = np.minimum(bumps.fill_fades(mean, NOISY_DB), self.floor)
             np.maximum(mean, filled, out=mean, where=few)
         return mean
@@ -244,6 +229,6 @@ class Baseline:
         np.copyto(baseline, floor, where=baseline < -PRESENT_ABOVE)
         powers = self._row(memory.FLOOR_POWER)
         _write_powers(self.floor, passband, powers)
-        mean = float(powers[~absent].mean()) if usable else 1.0
+        mean = float(np.add.reduce(powers[~absent])) / usable if usable else 1.0
         powers /= mean
         self.unit_db = passband + DB_PER_E * math.log(mean)

@@ -10,7 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdsdt.core.jit import fast, lean
+from streamdsdt.core.bits import summit
+from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import MISSING, Floats
 from streamdsdt.core.noise.smoothing import NOISY_DB
 
@@ -28,6 +29,9 @@ _TALL = (12.0, 4.5, 1 / 3)
 _NARROW_BINS = (5, 8)  # in a small frame, and from:
 _LARGE_FRAME = 256
 _NARROW_ERRORS = 4.0
+
+_RIPPLE_SHARE = 0.3  # of the band; so many small bumps are the receiver's own
+_CREST_SHARE = 1 / 18  # of the band; channels this faint and wider need a reference
 
 _CAP_BINS = 3
 _WINDOW = 32  # cells; for wider windows the grid is made coarser instead
@@ -63,17 +67,27 @@ def _running_extreme(values: Floats, spare: Floats, size: int, width: int, sign:
     return size
 
 
-@fast
-def _filter(values: Floats, width: int, sign: float, before: float, after: float) -> Floats:
-    """The opening (sign 1) or closing (sign -1), with given values beyond the ends."""
-    padded = np.empty(values.size + 2 * (width - 1), np.float32)
-    spare, inner = np.empty(padded.size, np.float32), padded[width - 1 :]
+@lean
+def _filter(
+    values: Floats, width: int, sign: float, ends: tuple[float, float], out: Floats, spare: Floats
+) -> None:
+    """Start `out` with the opening (sign 1) or closing (-1), given the values beyond the ends."""
+    inner = out[width - 1 :]
     for i in range(width - 1):
-        padded[i], inner[values.size + i] = before, after
+        out[i], inner[values.size + i] = ends
     for i in range(values.size):
         inner[i] = values[i]
-    size = _running_extreme(padded, spare, padded.size, width, -sign)
-    return padded[: _running_extreme(padded, spare, size, width, sign)]
+    size = _running_extreme(out, spare, values.size + 2 * (width - 1), width, -sign)
+    _running_extreme(out, spare, size, width, sign)
+
+
+def _work_space(rows: int, mean: Floats) -> Floats:
+    return np.empty((rows, mean.size + 2 * _WINDOW), np.float32)
+
+
+@lean
+def _ends(values: Floats) -> tuple[float, float]:
+    return np.float64(values[0]), np.float64(values[-1])
 
 
 @lean
@@ -94,14 +108,22 @@ def _beyond_edge(mean: Floats, end: int, error: float) -> float:
     return float(mean[end] if rises else min(mean[end], max(near, far)))
 
 
+@lean
+def _close_fades(mean: Floats, lift: float, work: Floats) -> None:
+    width, closed = _FADE_BINS[1], work[0]
+    first, last = summit(mean, 0, width - 1), summit(mean, max(mean.size - width, 0), mean.size)
+    _filter(mean, width, -1.0, (np.float64(mean[first]), np.float64(mean[last])), closed, work[1])
+    for i in range(mean.size):
+        closed[i] = max(mean[i], closed[i] - np.float32(lift))
+
+
 def fill_fades(mean: Floats, error: float) -> Floats:
     """Lift the deep, narrow dips that noise has in dB until several frames are averaged."""
     if error < NOISY_DB:
         return mean
-    width = _FADE_BINS[1]
-    closed = _filter(mean, width, -1.0, float(mean[:width].max()), float(mean[-width:].max()))
-    closed -= np.float32(_FADE_ERRORS * error)
-    return np.maximum(mean, closed, out=closed)
+    work = _work_space(2, mean)
+    _close_fades(mean, _FADE_ERRORS * error, work)
+    return work[0, : mean.size]
 
 
 @lean
@@ -191,39 +213,55 @@ def _mark(
         i += 1
 
 
-@fast
-def _classify(mean: Floats, error: float, faintest: float, bumps: Bumps) -> None:
-    bins = mean.size
+@lean
+def _drop_ripple(kinds: NDArray[np.uint8]) -> None:
+    """Small bumps are the receiver's own if they are many, and one that is also wide is a crest."""
+    small = start = 0
+    for i in range(kinds.size):
+        small += kinds[i] & SMALL != 0
+    for i in range(kinds.size + 1 if small else 0):
+        if i == kinds.size or not kinds[i] & SMALL:
+            own = small > _RIPPLE_SHARE * kinds.size or i - start > _CREST_SHARE * kinds.size
+            for j in range(start, i if own else 0):
+                kinds[j] -= SMALL
+            start = i + 1
+
+
+@lean
+def _classify(mean: Floats, error: float, faintest: float, bumps: Bumps, work: Floats) -> None:
+    bins, (upper, lower, spare, coarse) = mean.size, (work[0], work[1], work[2], work[3])
     before, after = _beyond_edge(mean, 0, error), _beyond_edge(mean, -1, error)
     # A DFT is circular, so the higher end leaks into the lower one.
     before, after = min(mean[0], max(before, after)), min(mean[-1], max(before, after))
     grid, least = mean, _NARROW_ERRORS * error
     if error > NOISY_DB:  # fades would drag the opening down
-        grid = _filter(mean, _FADE_BINS[0], -1.0, float(mean[0]), float(mean[-1]))
-        least = _FADE_ERRORS * error
+        _filter(mean, _FADE_BINS[0], -1.0, _ends(mean), coarse, spare)
+        grid, least = coarse[:bins], _FADE_ERRORS * error
     least = max(least, faintest)
     width = _NARROW_BINS[int(bins >= _LARGE_FRAME)]
-    _mark(mean, mean, _filter(grid, width, 1.0, before, after), 1, error, least, NARROW, bumps)
+    _filter(grid, width, 1.0, (before, after), lower, spare)
+    _mark(mean, mean, lower[:bins], 1, error, least, NARROW, bumps)
 
     cell, widest = 1, int(_TALL[2] * bins)
     while width < widest:
         width = min(2 * width, widest)
         if width > _WINDOW * cell:
             fine = mean if cell == 1 else grid
-            grid = np.empty(fine.size // 2, np.float32)
+            grid = coarse[: fine.size // 2]
             for i in range(grid.size):
                 a, b = fine[2 * i], fine[2 * i + 1]
                 grid[i] = (a + b) / 2 if error > NOISY_DB else min(a, b)
             error *= math.sqrt(_PAIR_VARIANCE) if error > NOISY_DB else 1.0
             cell *= 2
-        ends = (before, after) if cell == 1 else (float(grid[0]), float(grid[-1]))
-        upper = _filter(grid, max(width // cell // _OCTAVES, 1), 1.0, ends[0], ends[1])
-        lower = _filter(grid, width // cell, 1.0, ends[0], ends[1])
+        ends = (before, after) if cell == 1 else _ends(grid)
+        _filter(grid, max(width // cell // _OCTAVES, 1), 1.0, ends, upper, spare)
+        _filter(grid, width // cell, 1.0, ends, lower, spare)
         possible = TALL | (SMALL if cell == 1 and width <= _SMALL[2] * bins else 0)
         possible |= FLAT_TOPPED if width <= _FLAT_TOPPED[2] * bins else 0
         possible |= PROMINENT if width <= _PROMINENT[2] * bins else 0
         small = max(least, _SMALL[0], _SMALL[1] * error)
-        _mark(grid, upper, lower, cell, error, small, possible, bumps)
+        _mark(grid, upper[: grid.size], lower[: grid.size], cell, error, small, possible, bumps)
+    _drop_ripple(bumps[0])
 
 
 def classify_bumps(mean: Floats, error: float, faintest: float) -> Bumps:
@@ -232,5 +270,5 @@ def classify_bumps(mean: Floats, error: float, faintest: float) -> Bumps:
     `error` is the standard error of `mean`. No bump under `faintest` dB counts.
     """
     bumps = np.zeros(mean.size, np.uint8), mean.copy()
-    _classify(mean, error, faintest, bumps)
+    _classify(mean, error, faintest, bumps, _work_space(4, mean))
     return bumps

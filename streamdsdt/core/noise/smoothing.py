@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamdsdt.core.jit import fast, lean
+from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import Floats
 
 _FOOT = 4  # bins on each side of a gap that set its ends
@@ -13,6 +13,7 @@ _PROOF = 3.5  # times the variance of noise alone, which a detail must exceed to
 _FOOT_REACH = 24  # bins within which those are sought
 _JUDGED = 5  # adjacent details that prove one another
 _COARSEST = 4  # cells at the top of the pyramid
+_SPARE_CELLS = 64  # two for each level of the highest pyramid
 _NEAR, _FAR = np.float32(0.75), np.float32(0.25)  # linear interpolation to a grid twice as fine
 NOISY_DB = 1.0  # a mean with more error than this still shows the fades of single frames
 _FADE_ALLOWANCE = 0.06  # of the error, for each doubling of the bins from:
@@ -29,10 +30,8 @@ def _foot(values: Floats, gaps: NDArray[np.bool_], start: int, direction: int) -
     return total / count
 
 
-@fast
-def bridge(values: Floats, gaps: NDArray[np.bool_]) -> Floats:
-    """A copy with a straight line across each gap."""
-    out = values.copy()
+@lean
+def _fill_gaps(values: Floats, gaps: NDArray[np.bool_]) -> None:
     i = 0
     while i < values.size:
         start = i
@@ -42,8 +41,14 @@ def bridge(values: Floats, gaps: NDArray[np.bool_]) -> Floats:
             left = _foot(values, gaps, start - 1, -1) if start else _foot(values, gaps, i, 1)
             right = _foot(values, gaps, i, 1) if i < values.size else left
             for j in range(start, i):
-                out[j] = left + (right - left) * (j - start + 1) / (i - start + 1)
+                values[j] = left + (right - left) * (j - start + 1) / (i - start + 1)
         i += 1
+
+
+def bridge(values: Floats, gaps: NDArray[np.bool_]) -> Floats:
+    """A copy with a straight line across each gap."""
+    out = values.copy()
+    _fill_gaps(out, gaps)
     return out
 
 
@@ -62,29 +67,26 @@ def drop_rims(values: Floats, marked: NDArray[np.bool_], error: float) -> None:
         i += 1
 
 
-@fast
-def _halve(fine: Floats) -> Floats:
-    coarse = np.empty((fine.size + 1) // 2, np.float32)
+@lean
+def _halve(fine: Floats, coarse: Floats) -> None:
     coarse[-1] = fine[-1] + (fine[-1] - fine[-2]) / 2  # stays only where the size is odd
     for i in range(fine.size // 2):
         coarse[i] = np.float32(0.5) * (fine[2 * i] + fine[2 * i + 1])
-    return coarse
 
 
-@fast
-def _refine(coarse: Floats, fine: Floats, variance: float) -> Floats:
+@lean
+def _refine(coarse: Floats, fine: Floats, variance: float, out: Floats, squares: Floats) -> None:
     """Interpolate `coarse` to the grid of `fine`, and add the detail that is not noise."""
-    out = np.empty(2 * coarse.size, np.float32)
     out[0] = coarse[0] + _FAR * (coarse[0] - coarse[1])
-    out[-1] = coarse[-1] + _FAR * (coarse[-1] - coarse[-2])
+    out[2 * coarse.size - 1] = coarse[-1] + _FAR * (coarse[-1] - coarse[-2])
     for i in range(coarse.size - 1):
         out[2 * i + 1] = _NEAR * coarse[i] + _FAR * coarse[i + 1]
         out[2 * i + 2] = _FAR * coarse[i] + _NEAR * coarse[i + 1]
-    squares = np.empty(fine.size + _JUDGED - 1, np.float32)
     for i in range(fine.size):
         squares[i + 2] = (fine[i] - out[i]) * (fine[i] - out[i])
     squares[0] = squares[1] = squares[2]
-    squares[-1] = squares[-2] = squares[fine.size + 1]
+    last = squares[fine.size + 1 :]
+    last[1] = last[2] = last[0]
     noise = np.float32(_JUDGED * _PROOF * variance)
     for i in range(fine.size):
         energy = np.float32(0)
@@ -92,19 +94,31 @@ def _refine(coarse: Floats, fine: Floats, variance: float) -> Floats:
             energy += squares[i + k]
         share = noise / max(energy, noise)
         out[i] += (np.float32(1) - share * share) * (fine[i] - out[i])
-    return out[: fine.size]
+
+
+@lean
+def _shrink(bins: int, variance: float, means: Floats, smooth: Floats, squares: Floats) -> None:
+    """`means` and `smooth` each hold a pyramid, finest level first, a spare cell after each."""
+    levels, start, size = 0, 0, bins
+    while size > _COARSEST:
+        _halve(means[start : start + size], means[start + size + 1 :][: (size + 1) // 2])
+        levels, start, size = levels + 1, start + size + 1, (size + 1) // 2
+    for i in range(start, start + size):
+        smooth[i] = means[i]
+    for level in range(levels - 1, -1, -1):
+        coarse, size = smooth[start : start + size], ((bins - 1) >> level) + 1
+        start -= size + 1
+        # A window correlates neighbours, so two bins are worth about one.
+        share = min(1.0, 2 / (1 << level))
+        _refine(coarse, means[start : start + size], variance * share, smooth[start:], squares)
 
 
 def denoise(values: Floats, error: float) -> Floats:
     """Smooth as widely as the shape allows: shrink the details of a pyramid of means."""
     if error > NOISY_DB:  # the more bins, the deeper the worst run of fades in a few frames
         error *= 1 + _FADE_ALLOWANCE * max(math.log2(values.size / _FEW_BINS), 0)
-    pyramid = [values]
-    while pyramid[-1].size > _COARSEST:
-        pyramid.append(_halve(pyramid[-1]))
-    smooth = pyramid.pop()
-    while pyramid:
-        fine = pyramid.pop()
-        # A window correlates neighbours, so two bins are worth about one.
-        smooth = _refine(smooth, fine, error**2 * min(1.0, 2 / 2 ** len(pyramid)))
-    return smooth
+    means, smooth, squares = np.empty((3, 2 * values.size + _SPARE_CELLS), np.float32)
+    means[: values.size] = values
+    _shrink(values.size, error**2, means, smooth, squares)
+    floor: Floats = smooth[: values.size]
+    return floor
