@@ -45,17 +45,12 @@ def pull_taut(values: Floats, slack: float, out: Floats) -> None:
             running += values[i]
             room = slack if i < values.size - 1 else 0.0
             lower, upper = (running - room) / (i + 1 - start), (running + room) / (i + 1 - start)
-            if lower > most:
-                stop, slope, offset = most_at, most, -slack
+            if lower > most or upper < least:
+                rises = lower > most
+                stop, slope, offset = (most_at, most, -slack) if rises else (least_at, least, slack)
                 break
-            if upper < least:
-                stop, slope, offset = least_at, least, slack
-                break
-            slope = lower
-            if lower >= least:
-                least, least_at = lower, i
-            if upper <= most:
-                most, most_at = upper, i
+            least_at, most_at = i if lower >= least else least_at, i if upper <= most else most_at
+            slope, least, most = lower, max(least, lower), min(most, upper)
         for i in range(start, stop + 1):
             out[i] = slope
         start = stop + 1
@@ -96,6 +91,8 @@ def find_hills(model: Record, rows: Floats, low: int, high: int, ticks: int, hil
             bottom = bottom_end = i
         elif smooth[i] == smooth[bottom] and bottom_end == i - 1:
             bottom_end = i
+        elif smooth[i] == smooth[i - 1]:  # most of a taut string is flat
+            continue
         elif count + 1 < hills.size and _is_valley(
             model,
             min(smooth[i], smooth[peak]),

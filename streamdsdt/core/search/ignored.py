@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from streamdsdt.core import memory
-from streamdsdt.core.jit import lean_exact
+from streamdsdt.core.jit import lean, lean_exact
 from streamdsdt.core.memory import PRESENT_ABOVE, PROFILE, SERIES, Floats, Record
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E, DB_PER_NEPER, LARGEST_DB
@@ -84,6 +86,30 @@ def _is_skirt(model: Record, rows: Floats, frame: Floats, part: Record) -> bool:
     return False
 
 
+@lean
+def _are_mirrored(
+    model: Record, rows: Floats, span: tuple[int, int], image: int, ticks: int
+) -> bool:
+    """Whether some bins, and as many from `image` on but in reverse, flicker together."""
+    # Steps from bin to bin leave out what any signal shares with its image: its shape and keying.
+    low, count = span[0], max(span[1] - span[0], 0)
+    floor, image_floor = rows[memory.BASELINE, low:], rows[memory.BASELINE, image:]
+    pairs = squares = products = np.float32(0)
+    for n in range(ticks):
+        power = rows[row_at(model["tick"] - n)]
+        near, far = power[low:], power[image:]
+        for i in range(count):
+            k = np.uint64(count - 1 - i)  # unsigned, or the loop would not vectorise
+            after = k + np.uint64(1)
+            highest = max(floor[i], floor[i + 1], image_floor[k], image_floor[after])
+            watched = np.float32(highest < -PRESENT_ABOVE)
+            a, b = np.sqrt(near[i + 1]) - np.sqrt(near[i]), np.sqrt(far[k]) - np.sqrt(far[after])
+            pairs += watched
+            squares += watched * (a * a + b * b)
+            products += watched * a * b
+    return bool(pairs >= _FEWEST_PAIRS and 2 * products >= _MIRRORED * squares)
+
+
 @lean_exact
 def _is_side_band(model: Record, rows: Floats, frame: Floats, part: Record) -> bool:
     """Whether a faint part flickers in step with its mirror image around an ignored centre."""
@@ -94,27 +120,13 @@ def _is_side_band(model: Record, rows: Floats, frame: Floats, part: Record) -> b
         return False
     if _ignored_power(model, rows, frame, centre, 1, part["peak"]) <= part["level"]:
         return False
-    # Steps from bin to bin leave out what any signal shares with its image: its shape and keying.
-    pairs, squares, products = 0, 0.0, 0.0
     ticks = min(max(model["tick"] - part["first"] + 1, _FEWEST_TICKS), SERIES, model["tick"] + 1)
-    for i in range(part["core_low"] - 1, part["core_high"] + 1):
-        image = 2 * centre - i
-        if not (
-            _is_ignored(model, rows, i)
-            or _is_ignored(model, rows, i + 1)
-            or _is_ignored(model, rows, image)
-            or _is_ignored(model, rows, image - 1)
-        ):
-            for n in range(ticks):
-                power = rows[row_at(model["tick"] - n)]
-                a = math.sqrt(power[i + 1]) - math.sqrt(power[i])
-                b = math.sqrt(power[image - 1]) - math.sqrt(power[image])
-                pairs, squares, products = (
-                    pairs + 1,
-                    squares + (a * a + b * b) / 2,
-                    products + a * b,
-                )
-    return pairs >= _FEWEST_PAIRS and products >= _MIRRORED * squares
+    reach = min(centre, model["bins"] - 1 - centre)  # within which a bin has an image
+    low, high = (
+        max(part["core_low"] - 1, centre - reach),
+        min(part["core_high"] + 1, centre + reach),
+    )
+    return _are_mirrored(model, rows, (low, high), 2 * centre - high, ticks)
 
 
 @lean_exact
