@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from itertools import repeat
 from pathlib import Path
 
 import msgspec
@@ -30,6 +31,7 @@ from streamdsdt.support.vitals import Vitals
 
 _log = logging.getLogger(__name__)
 _REPLAY_WAIT_SECONDS = 2.0
+_as_message = partial(tuple.__new__, Message)  # spares each a call of Python code
 
 
 def check_target(config: Config, target: str) -> Path:
@@ -146,8 +148,8 @@ class Outputs(Observer):
 
     def observe(self, tuning: Tuning, block: Block, results: list[Result]) -> None:
         if self._sinks:
-            topic, encode = tuning.sensor.encode(), self._encode
-            messages = [Message(topic, encode(result)) for result in results]
+            pairs = zip(repeat(tuning.sensor.encode()), map(self._encode, results))
+            messages = list(map(_as_message, pairs))
             for sink in self._sinks:
                 sink.write(deque(messages))
 

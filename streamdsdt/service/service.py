@@ -29,6 +29,9 @@ from streamdsdt.support.vitals import Vitals
 _log = logging.getLogger(__name__)
 _BUSY_SECONDS = 0.001  # that a source, or the detectors, may keep the loop to itself
 _DRAIN_POLL_SECONDS = 0.002
+# Waking costs more than a frame does, so the frames of many slow sensors are read a few at a time.
+_GATHER_SECONDS = 0.002
+_SLOW_SECONDS = 20 * _GATHER_SECONDS
 
 
 def _compile() -> None:
@@ -167,21 +170,28 @@ class Service:
         while self.outputs.awaits_subscriber() and not self._stopping.is_set():  # noqa: ASYNC110
             await asyncio.sleep(0.02)
         items = source if isinstance(source, AsyncIterable) else read_async(source)
-        busy_until = 0.0
+        busy_until = now = 0.0
         try:
             async for item in items:
-                now = time.monotonic()
+                before, now = now, time.monotonic()
+                gathers = now - before < _GATHER_SECONDS and self._may_gather(item, now)
                 self._accept(item, lane, now)
                 while lane.bytes > lane.most_bytes and not lane.drops:
                     lane.has_room.clear()
                     await lane.has_room.wait()
-                if now > busy_until:  # a source that is never idle would starve the loop
-                    await asyncio.sleep(0)
+                if gathers or now > busy_until:  # a source that never idles would starve the loop
+                    await asyncio.sleep(_GATHER_SECONDS * gathers)
                     busy_until = time.monotonic() + _BUSY_SECONDS
         except Exception as error:
             if len(self.config.source) + len(self._given) > 1:
                 _log.error("a source has failed, and the others go on: %s", error)
             raise
+
+    def _may_gather(self, item: Block | Rejection, now: float) -> bool:
+        """Whether an item of a slow sensor finds the service idle, so that the next can wait."""
+        sensor = self._pipeline.sensors.by_name.get(item.sensor)
+        is_slow = sensor is not None and now - sensor.last_seen > _SLOW_SECONDS
+        return is_slow and not self._work.is_set()
 
     def _accept(self, item: Block | Rejection, lane: Lane, now: float) -> None:
         sensors = self._pipeline.sensors

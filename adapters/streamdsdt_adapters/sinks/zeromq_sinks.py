@@ -20,6 +20,7 @@ _MOST_SILENCE_SECONDS = 86_400
 _HEARTBEAT_SHARE = 0.3  # of the silence; each heartbeat is a risk to a stalled libzmq 4.3.5
 _NOTICE_SHARE = 1.5  # the silence, the wait for a heartbeat, and TCP's timers
 _MORE = int(zmq.SNDMORE)
+_send = zmq.backend.Socket.send  # the wrapper in zmq.Socket takes longer than the sending
 _log = logging.getLogger(__name__)
 
 
@@ -41,10 +42,11 @@ class _ZeroMQSink:
 
     def _send(self, messages: deque[Message]) -> None:
         self._link.tend()
-        send = self._link.socket.send
+        socket = self._link.socket
         while messages:
-            send(messages[0].topic, _MORE)
-            send(messages[0].body)
+            topic, body = messages[0]
+            _send(socket, topic, _MORE)
+            _send(socket, body)
             messages.popleft()
 
     def close(self) -> None:
