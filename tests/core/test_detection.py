@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamdsdt import Detector
+from streamdsdt import Detector, analyze
 from streamdsdt.simulation import Receiver, Signal, is_right
 from support import decibels, noise, peaks, share
 
@@ -51,6 +51,25 @@ def test_scenes(name):
         is_right(peaks(each), moment.truth) for each, moment in zip(estimates, moments, strict=True)
     ]
     assert share(right[50:]) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("apart", "duty", "count"), [(18, 0.03, 50), (9, 0.02, 100), (18, 0.3, 20)]
+)
+def test_tones_that_blink_at_random_never_become_one_signal(apart, duty, count, seed):
+    places = range(60, 60 + apart * count, apart)
+    receiver = Receiver([Signal(at, 22, on=keyed(duty, at + 1000 * seed)) for at in places])
+    moments = list(receiver.run(400, seed=seed))
+    found = analyze(np.array([moment.power for moment in moments]), seed=0, report=False)
+    right = [
+        is_right(peaks(each), moment.truth)
+        for each, moment in zip(found.results, moments, strict=True)
+    ]
+    assert share(right[50:]) > 0.92
+    # A chance pair of neighbours may be joined, but nothing grows from it.
+    assert max(each.high_bin - each.low_bin for each in found.events) < 250
+    assert share(each.high_bin - each.low_bin < apart for each in found.events) > 0.8
 
 
 @pytest.mark.parametrize("rule", ["guarded", "paper"])

@@ -14,6 +14,13 @@ from streamdsdt.core.memory import (
     Record,
     Records,
 )
+from streamdsdt.core.search.crowds import (
+    SAME_POWER,
+    SYMBOL_TICKS,
+    count_blinking,
+    is_alike,
+    is_brief,
+)
 from streamdsdt.core.search.history import total
 from streamdsdt.core.search.kinship import LINE_REACH, SKIRT_SHARE, click_at, is_line, is_tone
 from streamdsdt.core.search.tracks import (
@@ -38,9 +45,8 @@ _STANDING = 12  # ticks
 _FIRST_LEAP, _LEAP = 3, 8  # cores that a signal may jump, before it is known to sweep and after
 _FAR_LEAP = 256  # bins, for a sweep that turns up whole and with just its power
 _MISSING_SHARE = 0.6  # of its power, under which a signal has gone elsewhere
-_SAME_POWER = 3.0  # a ratio
-# Tones that take turns this often, this near and for this long at most are those of one signal.
-_RELAY_LEGS, _RELAY_BINS, _SYMBOL_TICKS = 3, 24, 8
+_RELAY_LEGS, _RELAY_BINS = 3, 24  # brief tones that take turns so often and so near are one signal
+_LEGS_A_BYSTANDER = 2  # more for each further tone that blinks nearby
 _RELAY_AMPLITUDE = 1.5  # times the floor; fainter signals come and go by chance
 _PIECE_LEVEL = 16.0  # times the level of a faint whole, which a piece of it may have
 _YOUNG = 3  # ticks in which a track may be only the first piece of something
@@ -84,7 +90,7 @@ def _has_returned(model: Record, rows: Floats, track: Record, part: Record) -> b
         if miss >= (1 if steady else _HOP_BINS) and not inside:
             return False
     ratio = (core_bins(part) + LINE_REACH) / (core_bins(track) + LINE_REACH)
-    weaker = part["power"] < track["power"] * _SAME_POWER
+    weaker = part["power"] < track["power"] * SAME_POWER
     return bool(ratio < _ALIKE and (ratio > 1 / _ALIKE or weaker))
 
 
@@ -107,19 +113,19 @@ def _has_leapt(model: Record, profile: Floats, track: Record, part: Record) -> b
         return False
     widths = core_bins(part) / core_bins(track)
     if not track["sweeps"] and (
-        is_tone(profile, part) or not (spills or 1 / _SAME_POWER < widths < _SAME_POWER)
+        is_tone(profile, part) or not (spills or 1 / SAME_POWER < widths < SAME_POWER)
     ):
         return False
     whole = (now + part["power"]) / track["power"]
     if track["sweeps"] and gap <= _TOUCH_BINS + _TOUCH_SHARE * core_bins(track):
-        return bool(part["power"] < _SAME_POWER * track["power"])
+        return bool(part["power"] < SAME_POWER * track["power"])
     leap = max(_LEAP * core_bins(part), core_bins(track))
     if now < _MISSING_SHARE**2 * track["power"] and _MISSING_SHARE < whole < 1 / _MISSING_SHARE:
         leap = max(leap, _FAR_LEAP)
     return bool(
         gap <= (leap if track["sweeps"] else _FIRST_LEAP * max(core_bins(track), core_bins(part)))
         and now < _MISSING_SHARE * track["power"]
-        and 1 / _SAME_POWER < whole < _SAME_POWER
+        and 1 / SAME_POWER < whole < SAME_POWER
     )
 
 
@@ -207,7 +213,7 @@ def _is_piece(track: Record, other: Record, part: Record, margin: int) -> bool:
         brief = other["born"] >= track["born"] or other["seen"] - other["born"] < _STANDING
         inside = track["low"] - margin <= other["peak"] <= track["high"] + margin
         brief = brief and not _stands_still(other)
-        return bool(inside and brief and other["power"] < _SAME_POWER * track["power"])
+        return bool(inside and brief and other["power"] < SAME_POWER * track["power"])
     if not other["sure"]:
         overlaps = _gap(part["low"], part["high"], other["core_low"], other["core_high"]) < 0
         near = other["state"] == OFF and abs(other["peak"] - part["peak"]) <= _HOP_BINS
@@ -250,7 +256,7 @@ def gather_pieces(
 def _is_near_and_alike(track: Record, other: Record) -> bool:
     gap = _gap(track["core_low"], track["core_high"], other["core_low"], other["core_high"])
     near = gap <= max(_RELAY_BINS, 2 * _FIRST_LEAP * min(core_bins(track), core_bins(other)))
-    return bool(near and 1 / _SAME_POWER < other["power"] / track["power"] < _SAME_POWER)
+    return near and is_alike(track, other)
 
 
 @lean
@@ -258,7 +264,7 @@ def _has_handed_over(model: Record, other: Record) -> bool:
     """Whether a track has just lost its power, after a stay as short as a symbol."""
     narrow, since = core_bins(other) <= 2 * LINE_REACH, model["tick"] - other["seen"]
     gone = other["state"] == OFF or other["power_now"] < _MISSING_SHARE * other["power"]
-    brief = other["seen"] - other["arrived"] < (_SYMBOL_TICKS if narrow else 2)
+    brief = other["seen"] - other["arrived"] < (SYMBOL_TICKS if narrow else 2)
     return bool(
         gone and brief and since <= (1 if narrow else _YOUNG) and other["arrived"] < model["tick"]
     )
@@ -276,11 +282,14 @@ def _follow_relay(model: Record, rows: Floats, tracks: Records, index: int, note
     track["relay"], track["arrived"] = relay, model["tick"]
     if relay < _RELAY_LEGS:
         return
+    crowd = count_blinking(model, tracks, track, track["low"], track["high"]) - _RELAY_LEGS
+    if relay < _RELAY_LEGS + _LEGS_A_BYSTANDER * crowd:
+        return
     track["sweeps"] = True
     for piece in range(model["tracks"]):
         other = tracks[piece]
-        recent = model["tick"] - other["arrived"] <= _RELAY_LEGS * _SYMBOL_TICKS
-        recent = recent and other["seen"] - other["arrived"] < _SYMBOL_TICKS and other["sure"]
+        recent = model["tick"] - other["arrived"] <= _RELAY_LEGS * SYMBOL_TICKS
+        recent = recent and is_brief(other) and other["sure"]
         recent = recent and not _stands_still(other)
         if (
             piece != index

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import DEAD, OFF, ON, TINY, Floats, Record, Records
 from streamdsdt.core.search import accounts
+from streamdsdt.core.search.crowds import count_blinking
 from streamdsdt.core.search.kinship import LINE_REACH, ONSET_TICKS, SKIRT_SHARE, onset_doubt
 from streamdsdt.core.search.tracks import absorb, core_bins, dismiss, longest_gap
 
@@ -18,6 +19,9 @@ _APART, _PART, _COPY = range(3)
 _MOST_DOUBT = 16  # ticks by which a faint part's start or end may be misplaced
 _BURST_TICKS = 8  # up to which parts with plain noise between them are the lobes of one burst
 _LOBE_REACH = 8  # times the wider lobe's band
+_BAND_CORES = 3  # times its core, which that band is taken to span at most
+_TONE_BINS = 3  # a core so narrow is a steady tone's, and no lobe
+_CROWD = (3, 6)  # like signals nearby that make a coincidence chance: if apart, and if touching
 _LINE_BINS = 9  # hold 99% of a tone that is switched or keyed
 _ALIKE = 1.4  # the ratio within which the channels of one system have their widths
 _FAINT = 2.0  # an excess at which noise cuts a channel in two as easily as a trench does
@@ -111,10 +115,13 @@ def _are_lobes(piece: Record, host: Record, pair: _Pair) -> bool:
     widest = max(pair.width, pair.own_width)
     if widest <= _LINE_BINS or piece["resolved"] or host["resolved"]:
         return False
+    cores = core_bins(piece), core_bins(host)
     if _ticks(host) <= _BURST_TICKS:
         miss = max(abs(piece["born"] - host["born"]), abs(piece["seen"] - host["seen"]))
-        return bool(pair.touching or (miss < ONSET_TICKS and pair.gap < _LOBE_REACH * widest))
-    cores = core_bins(piece), core_bins(host)
+        # A band also holds stray cells of noise and the lobes so far, and would reach ever further.
+        reach = _LOBE_REACH * min(widest, _BAND_CORES * max(cores))
+        keyed = min(cores) > _TONE_BINS
+        return bool(pair.touching or (keyed and miss < ONSET_TICKS and pair.gap < reach))
     alike = (
         widest < _ALIKE * min(pair.width, pair.own_width)
         or _LINE_BINS < min(cores) > max(cores) / _ALIKE
@@ -139,7 +146,16 @@ def _is_copy(model: Record, piece: Record, host: Record, pair: _Pair) -> bool:
 
 
 @lean
-def _relate(model: Record, piece: Record, host: Record) -> int:
+def _is_chance(model: Record, tracks: Records, piece: Record, host: Record, pair: _Pair) -> bool:
+    """Whether a piece as strong as its host is only one of many that blink around them."""
+    low, high = min(piece["low"], host["low"]), max(piece["high"], host["high"])
+    if pair.within or pair.share < SKIRT_SHARE:
+        return False
+    return count_blinking(model, tracks, piece, low, high) >= _CROWD[int(pair.touching)]
+
+
+@lean
+def _relate(model: Record, tracks: Records, piece: Record, host: Record) -> int:
     """What a track is to one with more energy."""
     early, late = host["born"] - piece["born"], piece["seen"] - host["seen"]
     pause = max(host["born"] - piece["seen"], piece["born"] - host["seen"]) - 1
@@ -151,6 +167,8 @@ def _relate(model: Record, piece: Record, host: Record) -> int:
     if not ended or far or late > doubt or (early > doubt and _ticks(piece) > _PRELUDE_TICKS):
         return _APART
     pair = _compare(piece, host)
+    if _is_chance(model, tracks, piece, host, pair):
+        return _APART
     if early > doubt:
         return _PART if _is_prelude(piece, host, pair, pause) else _APART
     together = host["witnessed"] and host["state"] == OFF and max(-early, -late) <= doubt
@@ -187,7 +205,7 @@ def gather_family(model: Record, rows: Floats, tracks: Records, index: int, note
             continue
         leads = accounts.energy(track, track["unit_db"]) > accounts.energy(other, track["unit_db"])
         host, piece = (index, near) if leads else (near, index)
-        relation = _relate(model, tracks[piece], tracks[host])
+        relation = _relate(model, tracks, tracks[piece], tracks[host])
         if relation == _COPY:
             dismiss(model, rows, tracks, host, piece, notes)
         elif relation == _PART:
