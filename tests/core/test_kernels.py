@@ -2,13 +2,17 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import ndimage, optimize
 
 from streamdsdt import Detector, estimate_order
-from streamdsdt.core import memory
+from streamdsdt.core import bits, memory
 from streamdsdt.core.noise import bumps, law, tail_curve
 from streamdsdt.core.noise.decibels import subtract_baseline
 from streamdsdt.core.noise.level import measure
+from streamdsdt.core.noise.peaks import list_peaks
+from streamdsdt.core.search.tiles import pair_up
 from support import decibels, noise, peaks
 
 
@@ -19,6 +23,45 @@ def test_the_fast_logarithm(scale, factor):
     assert subtract_baseline(frame, scale, baseline, residual) == 3
     assert residual[:-3] == pytest.approx(factor * np.log10(frame[:-3].astype(float)) - 3, abs=1e-3)
     assert (residual[-3:] == memory.MISSING).all()
+
+
+@given(st.lists(st.floats(width=32, allow_nan=False).filter(bool), min_size=3, max_size=80))
+def test_the_summit_is_the_first_highest_value(values):
+    row = np.array(values, np.float32)
+    assert bits.summit(row, 1, row.size - 2) == 1 + row[1:-1].argmax()
+
+
+def test_octaves():
+    numbers = [1, 2, 3, 4, 1023, 1024, 2**24 - 1, 2**62]
+    assert [bits.octave_of(n) for n in numbers] == [n.bit_length() - 1 for n in numbers]
+
+
+@pytest.mark.parametrize("count", [4, 5, 63, 64, 65, 1000])
+@pytest.mark.parametrize("highest", [0, 1, -3, -2])
+def test_tiles_are_paired_whatever_lies_beyond_them(count, highest):
+    fine, coarse = np.full((2, count + 80), np.nan, np.float32)
+    cells = fine[:count]
+    cells[:] = noise(1, count)[0]
+    cells[highest % count :][:2] += 50
+    assert pair_up(fine, count, coarse) == (cells[1:] + cells[:-1]).max()
+    assert np.array_equal(coarse[: count // 2], cells[:-1:2] + cells[1::2])
+
+
+@pytest.mark.parametrize("bins", [8, 64, 65, 999])
+@pytest.mark.parametrize(("scale", "near"), [(memory.POWER, 1), (memory.STATISTIC, 0)])
+def test_the_listed_peaks(bins, scale, near):
+    model = np.zeros(1, memory.STATE)[0]
+    model["scale"], model["peak_height"] = scale, 0.5
+    rows = np.ones((memory.ROWS, -(-bins // 16) * 16 + 80), np.float32)
+    heights, free = noise(1, bins)[0], np.arange(bins) % 3 > 0
+    heights[[0, -1]], rows[memory.AVOIDED, :bins] = 30, np.where(free, 0, memory.MISSING)
+    count, noise_count = list_peaks(model, rows, heights, 0.25)
+
+    def tops(reach):
+        return (heights > 0.75) & (heights == ndimage.maximum_filter1d(heights, 2 * reach + 1))
+
+    assert np.array_equal(rows[memory.HITS, :count], np.flatnonzero(tops(near)))
+    assert np.array_equal(rows[memory.WIDE, :noise_count], heights[tops(2 * near) & free])
 
 
 @pytest.mark.parametrize("looks", [1, 4, 100])

@@ -46,6 +46,23 @@ def test_bare_frames_in_results_and_events_out(serve, sockets):
     assert service.results() == results
 
 
+def test_many_slow_sensors_get_every_result_in_order(serve, sockets):
+    inlet, feed = endpoint(), sockets(zmq.PUSH)
+    feed.bind(inlet)
+    service = serve("--pull", inlet, "--bins", 256, "--seed", 5)
+    names = [f"s{n}" for n in range(30)]
+    for turn, frame in enumerate(FRAMES[:5], 1):
+        for name in names:
+            feed.send_multipart([name.encode(), frame.tobytes()])
+            time.sleep(0.0005)
+        wait_for(lambda turn=turn: len(service.results()) == turn * len(names))
+        time.sleep(0.05)  # so that each sensor counts as slow
+    expected = [each.dither for each in Detector(seed=5).process_many(FRAMES[:5])]
+    results = service.results()
+    for name in names:
+        assert [each["dither"] for each in results if each["sensor"] == name] == expected
+
+
 def test_senders_start_late_vanish_and_return(serve):
     inlet = endpoint()
     service = serve("--sub", inlet)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir as llvm
 from numba.core import types
+from numba.core.types.containers import BaseTuple
 
 _ITEMS, _ITEM_SIZE, _DATA, _SHAPE, _STRIDES = range(2, 7)  # the fields of numba's array
 _BYTES = llvm.IntType(8).as_pointer()
@@ -78,7 +79,7 @@ class ArrayAccess:
 
     def item(self, kind: Any, array: Any, index_kind: Any, index: Any) -> Stored | View | None:
         """What some integers select, of which the last may be a slice without a step."""
-        builder, several = self.builder, isinstance(index_kind, types.BaseTuple)
+        builder, several = self.builder, isinstance(index_kind, BaseTuple)
         *leading, last = kinds = list(index_kind) if several else [index_kind]
         sliced = last == types.slice2_type
         if not all(isinstance(each, types.Integer) for each in (leading if sliced else kinds)):

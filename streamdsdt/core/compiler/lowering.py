@@ -12,6 +12,7 @@ from llvmlite import ir as llvm
 from numba.core import cgutils, ir, types
 from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.lowering import Lower
+from numba.core.types.misc import Module
 
 from streamdsdt.core.compiler.arrays import ArrayAccess, is_plain, whole_number
 
@@ -163,7 +164,7 @@ class LeanLower(Lower):  # type: ignore[misc]
 
     def _lower_getattr(self, kind: Any, expression: Any) -> Any:
         owner = self.typeof(expression.value.name)
-        if isinstance(owner, types.Module):
+        if isinstance(owner, Module):
             return self.context.get_dummy_value() if isinstance(kind, types.Callable) else None
         if expression.attr == "size" and is_plain(owner):
             return self._arrays.size(self.loadvar(expression.value.name))
