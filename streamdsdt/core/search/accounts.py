@@ -236,8 +236,9 @@ def announce(model: Record, track: Record, kind: int, merged_into: int, notes: R
     note["frames"] = min(hits, track["last_frame"] - track["first_frame"] + 1)
     note["low"], note["high"] = round(track["lows"] / hits), round(track["highs"] / hits)
     note["snr_db"] = track["snr_db"]
-    low = note["occupied_low"] = max(_band_edge(track, False), -0.5)
-    high = note["occupied_high"] = min(max(_band_edge(track, True), low), model["bins"] - 0.5)
+    low, high = band(track)
+    low = note["occupied_low"] = max(low, -0.5)
+    high = note["occupied_high"] = min(max(high, low), model["bins"] - 0.5)
     weight = max(moments[_WEIGHT], TINY)
     note["centre"] = min(max(moments[_PLACE] / weight, low), high)
     note["power_db"] = track["unit_db"] + DB_PER_E * math.log(weight / max(track["frames"], 1.0))

@@ -12,7 +12,7 @@ from streamdsdt.core.memory import DEAD, OFF, ON, TINY, Floats, Record, Records
 from streamdsdt.core.search import accounts
 from streamdsdt.core.search.crowds import count_blinking
 from streamdsdt.core.search.kinship import LINE_REACH, ONSET_TICKS, SKIRT_SHARE, onset_doubt
-from streamdsdt.core.search.tracks import absorb, core_bins, dismiss, longest_gap
+from streamdsdt.core.search.tracks import absorb, core_bins, dismiss, distance, longest_gap
 
 _APART, _PART, _COPY = range(3)
 
@@ -57,7 +57,7 @@ def _compare(piece: Record, host: Record) -> _Pair:
     (low, high), (own_low, own_high) = accounts.band(host), accounts.band(piece)
     unit_db, gap = host["unit_db"], max(low - own_high, own_low - high)
     share = accounts.mean_power(piece, unit_db) / max(accounts.mean_power(host, unit_db), TINY)
-    reach = max(host["low"] - piece["high"], piece["low"] - host["high"])
+    reach = distance(piece, host)
     touching = min(reach, gap) < _TOUCH_BINS + _TOUCH_SHARE * (high - low)
     within = low - 1 < accounts.centre(piece) < high + 1 and reach < _PRELUDE_BINS
     return _Pair(high - low, own_high - own_low, gap, share, within, touching)
@@ -103,7 +103,7 @@ def _is_fringe(model: Record, piece: Record, host: Record, pair: _Pair, doubt: f
         return False
     if pair.within:
         return bool(pair.share < (SKIRT_SHARE if stops or lag <= doubt else _FRINGE_SHARE))
-    beside = max(host["low"] - piece["high"], piece["low"] - host["high"]) < _TOUCH_BINS
+    beside = distance(piece, host) < _TOUCH_BINS
     narrower = _ALIKE**2 * core_bins(piece) < core_bins(host) + _LINE_BINS
     modulated = pair.width > _LINE_BINS and not host["resolved"]
     return bool(stops and beside and narrower and modulated and pair.share < _FRINGE_SHARE)

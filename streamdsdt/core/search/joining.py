@@ -24,6 +24,7 @@ from streamdsdt.core.search.review import (
 from streamdsdt.core.search.tracks import (
     absorb,
     core_bins,
+    distance,
     neighbour,
     take_shape,
 )
@@ -82,7 +83,7 @@ def join(
     other = tracks[piece]
     junior = track if track["born"] > other["born"] else other
     weaker = track if track["power"] < other["power"] else other
-    touching = max(other["low"] - track["high"], track["low"] - other["high"]) <= _TOUCH_BINS
+    touching = distance(track, other) <= _TOUCH_BINS
     doubt = onset_doubt(model, core_bins(weaker), weaker["level"])
     twins = abs(track["born"] - other["born"]) <= doubt
     span = min(track["low"], other["low"]), max(track["high"], other["high"])

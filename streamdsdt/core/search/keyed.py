@@ -28,6 +28,7 @@ from streamdsdt.core.memory import (
 from streamdsdt.core.noise.decibels import to_decibels
 from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.search.history import row_at
+from streamdsdt.core.search.tracks import distance
 
 HALF = 2  # bins on each side of its middle that hold a keyed line
 _KEPT = np.float32(1 - 1 / 96)  # of the sums, from tick to tick
@@ -120,8 +121,7 @@ def holds_lines(model: Record, rows: Floats, tracks: Records, index: int) -> boo
         best = min(best, _PLAIN_ERRORS)
     for near in range(model["tracks"] if _CROWD_ERRORS < best <= _PLAIN_ERRORS else 0):
         other = tracks[near]
-        gap = max(other["low"] - track["high"], track["low"] - other["high"])
-        if other["resolved"] and gap < _CROWD_BINS:
+        if other["resolved"] and distance(track, other) < _CROWD_BINS:
             return True
     return best > _PLAIN_ERRORS
 

@@ -55,6 +55,12 @@ def core_bins(track: Record) -> int:
 
 
 @lean
+def distance(track: Record, other: Record) -> int:
+    """From one track's last bin to the other's first; 0 or less where they overlap."""
+    return int(max(other["low"] - track["high"], track["low"] - other["high"]))
+
+
+@lean
 def is_claiming(track: Record) -> bool:
     """Whether a track's bins are kept out of the search."""
     return bool(track["state"] == ON and track["sure"])
