@@ -3,6 +3,7 @@
 python benchmarks/speed.py [detector] [growth] [iq] [replay] [serve] [page] [compile]
 
 `--against COMMAND` names the `streamdsdt` of another installation, to compare compile times.
+`--samples FILE` times IQ to events on your own cf32 file, repeated, in place of the usual scene.
 """
 
 import argparse
@@ -158,9 +159,13 @@ def growth_table():
     print_table(["M", "frames", "seconds", "ratio", "bytes a bin, held", "at the peak"], rows)
 
 
-def iq_table(folder):
+def iq_table(folder, recording):
     """`replay --quiet --events` in this process, which leaves out the start-up."""
-    fft, repeats, scene = 1024, 100, make_scene("mixture", 0).receive()
+    fft, most = 1024, 40_960_000
+    scene = np.fromfile(recording, "<c8", most) if recording else make_scene("mixture", 0).receive()
+    if scene.size < fft:
+        sys.exit(f"{recording} has fewer than {fft} samples")
+    scene, repeats = scene[: scene.size // fft * fft], most // scene.size
     scene *= 0.4 / np.abs(scene.view(np.float32)).max()
     np.tile(scene, repeats).tofile(folder / "a.cf32")
     np.tile((scene.view(np.float32) * 2**15).astype("<i2"), repeats).tofile(folder / "a.cs16")
@@ -272,6 +277,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--against", metavar="COMMAND", action="append", default=[])
+    parser.add_argument("--samples", metavar="FILE", type=Path)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"{', '.join(unknown)}: the parts are {', '.join(PARTS)}")
@@ -280,7 +286,7 @@ def main():
         tables = {
             "detector": detector_tables,
             "growth": growth_table,
-            "iq": partial(iq_table, Path(folder)),
+            "iq": partial(iq_table, Path(folder), arguments.samples),
             "replay": partial(replay_table, Path(folder)),
             "serve": serving.tables,
             "page": serving.page_table,
