@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Mapping
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Mapping, Sequence
 from typing import Any, Self, cast
 
 import numpy as np
@@ -18,6 +18,8 @@ from streamdsdt.sensors import Keeper, Sensor, Sensors, Tuning
 from streamdsdt.support.complaints import Complaints
 
 _FROZEN_REPEATS = 16  # a sensor that is only polled too fast repeats itself less
+# A ZeroMQ source holds 16 messages, and has refilled by then. After a few frames it has not.
+_FRAMES_A_CHORE, _LEAST_FRAMES_FOR_CHORES = 16, 8
 
 
 def as_block(given: Block | ArrayLike) -> Block:
@@ -123,12 +125,19 @@ class Pipeline:
                 yield result
             await asyncio.sleep(0)  # a source that is never idle must not starve the loop
 
-    def estimate(self, sensor: Sensor, block: Block, results: list[Result] | None) -> None:
+    def estimate(
+        self,
+        sensor: Sensor,
+        block: Block,
+        results: list[Result] | None,
+        chores: Sequence[Callable[[], object]] = (),
+    ) -> None:
         """Append the results of a block that has been counted as received; for None, as `feed`.
 
         If a frame cannot be used, the results of those before it are appended all the same.
+        `chores` are called after every few frames of a long block.
         """
-        while (taken := self._estimate_part(sensor, block, results)) < len(block.values):
+        while (taken := self._estimate_part(sensor, block, results, chores)) < len(block.values):
             block = block.part(taken, len(block))
 
     def wait(self, now: float) -> None:
@@ -158,7 +167,13 @@ class Pipeline:
         finally:
             counts.rejected += count - (counts.estimated - before)
 
-    def _estimate_part(self, sensor: Sensor, block: Block, results: list[Result] | None) -> int:
+    def _estimate_part(
+        self,
+        sensor: Sensor,
+        block: Block,
+        results: list[Result] | None,
+        chores: Sequence[Callable[[], object]],
+    ) -> int:
         """Process a block up to the first gap that an observer finds; return that many frames."""
         findings, count = Findings(), len(block.values)
         try:
@@ -169,7 +184,14 @@ class Pipeline:
                 if isinstance(observer, Observer):
                     whole, count = count, observer.prepare(sensor, tuning, block)
                     block = block if count == whole else block.part(0, count)
-            tuning.detector.process_into(findings, block.values)
+            if chores and count >= _LEAST_FRAMES_FOR_CHORES:
+                for start in range(0, count, _FRAMES_A_CHORE):
+                    piece = block.values[start : start + _FRAMES_A_CHORE]
+                    tuning.detector.process_into(findings, piece)
+                    for chore in chores:
+                        chore()
+            else:
+                tuning.detector.process_into(findings, block.values)
         except MemoryError:
             self.sensors.discard(sensor, block)
             self._announce_retired()

@@ -123,3 +123,12 @@ def test_feeding_accounts_for_the_frames_before_a_bad_one():
         pipeline.feed(frames)
     counts = pipeline.sensors.total()
     assert (counts.received, counts.estimated, counts.rejected) == (10, 6, 4)
+
+
+@pytest.mark.parametrize(("count", "calls"), [(7, 0), (16, 1), (60, 4)])
+def test_chores_within_a_block_leave_its_results_alone(count, calls):
+    block, interrupted, results, done = Block(FRAMES[:count]), pipeline(), [], []
+    sensor = interrupted.sensors.admit(block.sensor)
+    interrupted.estimate(sensor, block, results, [lambda: done.append(None)])
+    assert len(done) == calls
+    assert results == pipeline().process(block)

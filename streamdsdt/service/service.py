@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterable, Iterable
+from collections.abc import AsyncIterable, Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -18,10 +18,10 @@ from streamdsdt.frames import Block, Rejection
 from streamdsdt.outputs import Outputs
 from streamdsdt.pipeline import Observer
 from streamdsdt.plugins import Source
+from streamdsdt.results import Result
 from streamdsdt.sensors import Sensor
 from streamdsdt.service.backlog import Backlog, Lane
 from streamdsdt.service.state import StateFolder
-from streamdsdt.service.top_up import TopUp
 from streamdsdt.support.complaints import Complaints
 from streamdsdt.support.read_ahead import read_async
 from streamdsdt.support.vitals import Vitals
@@ -59,7 +59,7 @@ class Service:
         self._given = list(sources)
         self._observers = list(observers)
         self._backlog = Backlog()
-        self._top_up = TopUp()
+        self._top_ups: list[Callable[[], None]] = []
         self._work = asyncio.Event()
         self._stopping = asyncio.Event()
         self._hurried = False
@@ -101,9 +101,6 @@ class Service:
             self.outputs = Outputs(self.config, live=True, keeper=self._state)
             closers.callback(self.outputs.finish)
             self._pipeline = self.outputs.pipeline
-            after = self._pipeline.observers.index(self.outputs) + 1
-            self._pipeline.observers.insert(after, self._top_up)  # once results are sent
-            self._pipeline.observers.insert(0, self._top_up)  # once they are found
             self._own_observers = len(self._pipeline.observers)
             self._pipeline.observers += self._observers
             await asyncio.to_thread(_compile)
@@ -125,7 +122,7 @@ class Service:
             if close := getattr(source, "close", None):
                 closers.callback(close)
             if top_up := getattr(source, "top_up", None):
-                self._top_up.calls.append(top_up)
+                self._top_ups.append(top_up)
             policy = settings.overload or getattr(source, "overload", "block")
             lanes.append((source, Lane(policy == "drop", most)))
         return lanes
@@ -233,7 +230,8 @@ class Service:
             sensor, block, arrival = self._backlog.take()
             counts, before = sensor.counts, sensor.counts.estimated
             try:
-                self._pipeline.estimate(sensor, block, [] if self._needs_results() else None)
+                results: list[Result] | None = [] if self._needs_results() else None
+                self._pipeline.estimate(sensor, block, results, self._top_ups)
             except MemoryError:  # in an observer, so the frames may have their results
                 counts.rejected += len(block) - (counts.estimated - before)
                 self._rejections.warn(f"out of memory; an output misses frames of {sensor.name!r}")
