@@ -168,15 +168,18 @@ class Service:
             await asyncio.sleep(0.02)
         items = source if isinstance(source, AsyncIterable) else read_async(source)
         busy_until = now = 0.0
+        can_wait = getattr(source, "can_wait", lambda: False)
         try:
             async for item in items:
                 before, now = now, time.monotonic()
-                gathers = now - before < _GATHER_SECONDS and self._may_gather(item, now)
+                is_close = now - before < _GATHER_SECONDS
+                gathers = is_close and self._may_gather(item, now) and can_wait()
                 self._accept(item, lane, now)
                 while lane.bytes > lane.most_bytes and not lane.drops:
                     lane.has_room.clear()
                     await lane.has_room.wait()
-                if gathers or now > busy_until:  # a source that never idles would starve the loop
+                # A source that is never idle would starve the loop.
+                if gathers or now > busy_until:
                     await asyncio.sleep(_GATHER_SECONDS * gathers)
                     busy_until = time.monotonic() + _BUSY_SECONDS
         except Exception as error:

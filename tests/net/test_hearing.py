@@ -112,3 +112,17 @@ async def test_a_stop_reads_what_waits_in_tcp_behind_a_full_queue():
     source.finish()
     assert sum([len(block) async for block in source]) == 200
     source.close()
+
+
+async def test_a_source_whose_queue_was_full_cannot_wait(monkeypatch):
+    monkeypatch.setattr("streamdsdt_adapters.live.zeromq_source._CALM_SECONDS", 3600)
+    config = Config(service=ServiceSettings(queue_bytes=1))
+    source = ZeroMQSource(SourceSettings("pull", endpoint(), bind=True), config)
+    assert source.can_wait()
+    with Sender(source.address, push=True, bind=False) as sender:
+        for frame in noise(200, 64):
+            sender.send(frame)
+    source.finish()
+    assert len([block async for block in source]) == 200
+    assert not source.can_wait()
+    source.close()

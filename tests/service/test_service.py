@@ -1,5 +1,6 @@
 """The service as a real process, on real sockets."""
 
+import asyncio
 import json
 import os
 import signal
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 import zmq
 
-from streamdsdt import Detector, Sender, Subscriber
+from streamdsdt import Block, Config, Detector, Sender, Service, Subscriber
 from support import COMMAND, PATIENCE, endpoint, json_lines, noise, peaks, run, share, wait_for
 
 FRAMES = noise(200, 256, tones=[77])
@@ -61,6 +62,20 @@ def test_many_slow_sensors_get_every_result_in_order(serve, sockets):
     results = service.results()
     for name in names:
         assert [each["dither"] for each in results if each["sensor"] == name] == expected
+
+
+async def test_a_source_with_no_queue_of_its_own_is_never_kept_waiting(monkeypatch):
+    monkeypatch.setattr("streamdsdt.service.service._GATHER_SECONDS", 3600)
+    monkeypatch.setattr("streamdsdt.service.service._SLOW_SECONDS", 0)
+
+    async def sensors_by_turns():
+        for n, frame in enumerate(FRAMES):
+            await asyncio.sleep(0.001)
+            yield Block(frame, f"s{n % 10}")
+
+    service = Service(Config(), [sensors_by_turns()])
+    await asyncio.wait_for(service.run(), PATIENCE)
+    assert service.outputs.pipeline.sensors.total().estimated == len(FRAMES)
 
 
 def test_senders_start_late_vanish_and_return(serve):

@@ -22,6 +22,7 @@ _HELD_QUEUES = 16  # times queue_bytes; that is 16 messages by default, and fewe
 _CHECK_SECONDS = 0.5
 _FINISH_SECONDS = 5.0
 _REFILL_SECONDS = 0.25  # after a full queue, for libzmq to fetch what waited in TCP behind it
+_CALM_SECONDS = 0.1  # since a full queue, before the reader may dawdle again
 _BATCH_BYTES = 2**20
 _log = logging.getLogger(__name__)
 _NOBLOCK, _EVENTS, _POLLIN = int(zmq.NOBLOCK), int(zmq.EVENTS), int(zmq.POLLIN)
@@ -54,6 +55,7 @@ class ZeroMQSource:
         self._next_seq: dict[str, int] = {}
         self._batch: list[_Message] = []
         self._batch_bytes, self._is_flooded = 0, False
+        self._calm_from = 0.0
         self._deadline: float | None = None
         self._readable = asyncio.Event()
         self.overload = "drop" if settings.type == "sub" else "block"
@@ -134,9 +136,15 @@ class ZeroMQSource:
             self._gather()
             self._readable.set()
 
+    def can_wait(self) -> bool:
+        """Whether libzmq's queue has lately had room, so that a late read delays no sender."""
+        return time.monotonic() >= self._calm_from
+
     def _take_batch(self) -> list[list[bytes]]:
         messages, self._batch, self._batch_bytes = self._batch, [], 0
         self._is_flooded = len(messages) >= self._held
+        if self._is_flooded:
+            self._calm_from = time.monotonic() + _CALM_SECONDS
         return list(self._joined(messages))
 
     def _gather(self) -> bool:
