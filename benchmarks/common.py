@@ -6,11 +6,13 @@ import resource
 import socket
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 
 COMMAND = str(Path(sys.executable).with_name("streamdsdt"))
@@ -61,6 +63,16 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
     print()
+
+
+@contextmanager
+def noting_theft() -> Iterator[None]:
+    """Say how much time a virtual machine's host took, which slows threads that wait for others."""
+    before, start = getattr(psutil.cpu_times(), "steal", 0), time.perf_counter()
+    yield
+    stolen = getattr(psutil.cpu_times(), "steal", 0) - before
+    share = stolen / psutil.cpu_count() / (time.perf_counter() - start)
+    print(f"The host took {share:.0%} of the cores' time.\n", flush=True)
 
 
 def print_machine() -> None:

@@ -3,8 +3,9 @@
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 
 import numpy as np
 import psutil
@@ -109,19 +110,24 @@ def open_page(port):
 
 
 def tables():
-    with running(False) as served, running(True) as bare:
-        rounds = [[rate_and_cost(*each) for each in (bare, served)] for _ in range(5)]
+    with tempfile.NamedTemporaryFile("w", suffix=".toml") as config, ExitStack() as stack:
+        print(f"[service]\nmax_message_bytes = {8 * 2**20}", file=config, flush=True)
+        servers = {
+            "bare loop": stack.enter_context(running(True)),
+            "serve": stack.enter_context(running(False)),
+            "serve, messages up to 8 MiB": stack.enter_context(
+                running(False, "--config", config.name)
+            ),
+        }
+        rounds = [[rate_and_cost(*each) for each in servers.values()] for _ in range(9)]
         rates, costs = np.median(rounds, axis=0).T
-        rounds = [[latency(*each[:3], rates[1] / 2) for each in (bare, served)] for _ in range(5)]
+        rounds = [[latency(*each[:3], rates[1] / 2) for each in servers.values()] for _ in range(5)]
         delays = np.column_stack([costs, np.median(rounds, axis=0)])
     rows = [
-        [name, f"{rate:,.0f}", *(f"{each:.0f}" for each in delay)]
-        for name, rate, delay in zip(("bare loop", "serve"), rates, delays, strict=True)
+        [name, f"{rate:,.0f}", f"{rate / rates[0]:.2f}", *(f"{each:.0f}" for each in delay)]
+        for name, rate, delay in zip(servers, rates, delays, strict=True)
     ]
-    rows.append(
-        ["ratio", f"{rates[1] / rates[0]:.2f}", *(f"{each:.1f}" for each in delays[1] / delays[0])]
-    )
-    print_table(["", "messages a second", "CPU a message, µs", "p50, µs", "p99, µs"], rows)
+    print_table(["", "messages a second", "ratio", "CPU a message, µs", "p50, µs", "p99, µs"], rows)
 
 
 def page_table():

@@ -22,7 +22,14 @@ import scipy.fft
 from scipy import ndimage, signal
 
 import serving
-from common import COMMAND, best_times, frames_with_signals, print_machine, print_table
+from common import (
+    COMMAND,
+    best_times,
+    frames_with_signals,
+    noting_theft,
+    print_machine,
+    print_table,
+)
 from modulated_scenes import make_scene
 from streamdsdt import Config, Detector
 from streamdsdt.cli import replay
@@ -293,7 +300,8 @@ def main():
             "compile": partial(compile_table, [COMMAND, *arguments.against]),
         }
         for part in arguments.parts or PARTS:
-            tables[part]()
+            with noting_theft():
+                tables[part]()
 
 
 if __name__ == "__main__":
