@@ -40,7 +40,8 @@ _SETTLED, _SETTLED_BLOCKS = 768, 2  # after so many frames, the floor is shaped 
 _STILL_BLOCKS = 8  # and only this often while it fits the mean
 _STEPPED = 2.0  # spreads; rounding this coarse leaves the noise no tail of its own
 _LATE_FROM = 24  # frames
-_ROW_ALIGNMENT, _ROW_PADDING = 16, 80  # the padding keeps the rows off each other's cache sets
+# The padding keeps rows off each other's cache sets, and vector loops run up to 63 cells into it.
+_ROW_ALIGNMENT, _ROW_PADDING = 16, 80
 _FIRST_TRACKS = 32
 
 

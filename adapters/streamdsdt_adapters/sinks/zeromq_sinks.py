@@ -20,7 +20,7 @@ _MOST_SILENCE_SECONDS = 86_400
 _HEARTBEAT_SHARE = 0.3  # of the silence; each heartbeat is a risk to a stalled libzmq 4.3.5
 _NOTICE_SHARE = 1.5  # the silence, the wait for a heartbeat, and TCP's timers
 _MORE = int(zmq.SNDMORE)
-_send = zmq.backend.Socket.send  # the wrapper in zmq.Socket takes longer than the sending
+_send_part = zmq.backend.Socket.send  # the wrapper in zmq.Socket takes longer than the sending
 _log = logging.getLogger(__name__)
 
 
@@ -45,8 +45,8 @@ class _ZeroMQSink:
         socket = self._link.socket
         while messages:
             topic, body = messages[0]
-            _send(socket, topic, _MORE)
-            _send(socket, body)
+            _send_part(socket, topic, _MORE)
+            _send_part(socket, body)
             messages.popleft()
 
     def close(self) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from streamdsdt.core.jit import lean_exact
 from streamdsdt.core.memory import Doubles
 
+_LEAST_EXPECTED = 1e-300  # a wild trial step underflows, and 0 has no logarithm
 _TERMS = 3
 _CURVATURE_DOUBT = 0.2  # of the prior, which is near 1
 _HEAVY_CURVATURE = (0.3, 0.5)  # the prior of a heavy tail, and its doubt
@@ -55,7 +56,7 @@ def fit_rate(
             x = (edges[i] + edges[i + 1]) / 2
             terms = (1.0, -x, -x * x / 2)
             rate = math.exp(fit[0] + fit[1] * terms[1] + fit[2] * terms[2])
-            expected = frames[i] * (edges[i + 1] - edges[i]) * rate
+            expected = max(frames[i] * (edges[i + 1] - edges[i]) * rate, _LEAST_EXPECTED)
             likelihood += (counts[i] * math.log(expected) if counts[i] else 0.0) - expected
             for j in range(_TERMS):
                 gradient[j] += (counts[i] - expected) * terms[j]

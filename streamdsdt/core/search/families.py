@@ -120,8 +120,8 @@ def _are_lobes(piece: Record, host: Record, pair: _Pair) -> bool:
         miss = max(abs(piece["born"] - host["born"]), abs(piece["seen"] - host["seen"]))
         # A band also holds stray cells of noise and the lobes so far, and would reach ever further.
         reach = _LOBE_REACH * min(widest, _BAND_CORES * max(cores))
-        keyed = min(cores) > _TONE_BINS
-        return bool(pair.touching or (keyed and miss < ONSET_TICKS and pair.gap < reach))
+        spread = min(cores) > _TONE_BINS
+        return bool(pair.touching or (spread and miss < ONSET_TICKS and pair.gap < reach))
     alike = (
         widest < _ALIKE * min(pair.width, pair.own_width)
         or _LINE_BINS < min(cores) > max(cores) / _ALIKE
@@ -147,7 +147,7 @@ def _is_copy(model: Record, piece: Record, host: Record, pair: _Pair) -> bool:
 
 @lean
 def _is_chance(model: Record, tracks: Records, piece: Record, host: Record, pair: _Pair) -> bool:
-    """Whether a piece as strong as its host is only one of many that blink around them."""
+    """Whether a piece too strong for a skirt is only one of many that blink around them."""
     low, high = min(piece["low"], host["low"]), max(piece["high"], host["high"])
     if pair.within or pair.share < SKIRT_SHARE:
         return False

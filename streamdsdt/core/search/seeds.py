@@ -193,7 +193,7 @@ def follow_peaks(
     hills: Records,
     notes: Records,
 ) -> None:
-    """Follow the listed peaks that no signal explains, and leave the unclaimed row for the tiles.
+    """Follow the listed peaks that no signal explains, and write the unclaimed row for the tiles.
 
     `found` is their number, and whether a signal has just lifted the whole band.
     """

@@ -55,7 +55,7 @@ _EDGE = 2.0  # times the noise, under which a skirt is left out of a component
 
 @lean
 def weigh_tracks(model: Record, rows: Floats, tracks: Records) -> None:
-    """Decide which sure tracks are still on, and claim their bins in this frame."""
+    """Decide which sure tracks are still on in this frame."""
     owner = rows[OWNER]
     for i in range(model["bins"]):
         owner[i] = NOBODY
