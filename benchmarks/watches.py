@@ -16,7 +16,7 @@ from streamdsdt import History, analyze
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from inputs.site import CHANNELS, FAULTS, HOUR, MONDAY, TROUBLES, WATCHES, site
 
-SEEDS = range(101, 106)
+SEEDS = range(201, 206)
 
 
 def raised(faults, seed):
@@ -24,7 +24,8 @@ def raised(faults, seed):
         listed, path = Path(folder, "list.csv"), Path(folder, "site.db")
         listed.write_text(CHANNELS)
         settings = {"channels": listed, "history": path, "results": False, "report": False}
-        analyze(site(7, faults, seed), config={"watch": WATCHES}, seed=seed, **settings)
+        days = 2.5 if faults is TROUBLES else 7  # those are over by then
+        analyze(site(days, faults, seed), config={"watch": WATCHES}, seed=seed, **settings)
         with History(path) as history:
             return [each for each in history.alarms() if each.state == "raised"]
 
@@ -32,7 +33,7 @@ def raised(faults, seed):
 def main():
     logging.disable(logging.WARNING)
     delays, false = defaultdict(list), Counter()
-    weeks = {"with the faults": FAULTS, "with none": {}, "with a troubled receiver": TROUBLES}
+    weeks = {"a week with the faults": FAULTS, "a week with none": {}, "receiver trouble": TROUBLES}
     for seed in SEEDS:
         for week, faults in weeks.items():
             noticed = set()
@@ -52,7 +53,9 @@ def main():
             for own in [delays[name]]
         ),
     )
-    print_table((f"{len(SEEDS)} weeks", "false or repeated alarms"), ((e, false[e]) for e in weeks))
+    print_table(
+        (f"{len(SEEDS)} of each", "false or repeated alarms"), ((e, false[e]) for e in weeks)
+    )
 
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ _GAP_INTERVALS = 3  # a pause of so many of the usual is time that was not watch
 _REMEMBERED_PAUSES = 16
 _UNTOLD_FRAMES = 4  # in which a signal may show before its event starts
 _LEAST_SHARE = 1 / 8  # of a reading's frames that a signal must fill for its power to be taken
+_SPARE_BINS = 2  # beside an occupied band, for a signal that wanders
 _log = logging.getLogger(__name__)
 
 
@@ -87,9 +88,9 @@ class Reading:
         baseline = self.tuning.detector.profile(self.latest_frame).baseline
         return to_power(baseline.astype(np.float64), "db")
 
-    def components(self) -> Iterator[Component]:
+    def components(self, frames: int = _UNTOLD_FRAMES) -> Iterator[Component]:
         """Those of the last few frames, whose events may not have started yet."""
-        left = _UNTOLD_FRAMES
+        left = frames
         for results in reversed(self.latest_results):
             for n in range(min(left, len(results))):
                 yield from results[-1 - n].components
@@ -102,10 +103,25 @@ class Reading:
             return event.power_db
         if event.state == "end" or not self.is_sound or heard.frames < _LEAST_SHARE * self.frames:
             return None
-        bins = slice(event.low_bin, event.high_bin + 1)
+        bins = self._own_bins(event)
         power = float(np.nansum(self.mean[bins] - self.floor[bins])) * self.power_gain
         present = min(heard.frames / self.frames, 1.0)
         return 10 * math.log10(power / present) if 0 < power < math.inf else None
+
+    def _own_bins(self, event: Event) -> NDArray[np.intp]:
+        """Its occupied band, since a neighbour may stand on its skirts; all of it if it moved."""
+        bins, low, high = (
+            np.arange(event.low_bin, event.high_bin + 1),
+            event.occupied_low_hz,
+            event.occupied_high_hz,
+        )
+        if self.tuning.axis is None or low is None or high is None:
+            return bins
+        hz, spare = self.tuning.axis.hz[bins], _SPARE_BINS * self.span.step
+        own: NDArray[np.intp] = bins[(low - spare <= hz) & (hz <= high + spare)]
+        peaks = [e.bin for e in self.components() if event.low_bin <= e.bin <= event.high_bin]
+        has_moved = not own.size or (peaks and not any(own[0] <= e <= own[-1] for e in peaks))
+        return bins if has_moved else own
 
 
 class _Gauge:

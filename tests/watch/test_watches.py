@@ -4,9 +4,11 @@ import re
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from inputs.site import AXIS, CHANNELS, FAULTS, HOUR, MONDAY, TROUBLES, WATCHES, site
 from streamdsdt import Block, Config, History, SettingsError, analyze
+from streamdsdt.watch.target import Target
 from support import json_lines, noise
 
 
@@ -63,6 +65,55 @@ def test_a_marginal_signal_does_not_flap(alarms):
     told = alarms([Block(frames, times=MONDAY + 15.0 * np.arange(2000), axis=AXIS)], WATCHES[:1])
     assert [each["state"] for each in told] == ["raised", "cleared"] * 2
     assert told[-1]["time"] > MONDAY + 15 * 1500
+
+
+def every_20_s(frames):
+    return [Block(frames, times=MONDAY + 20.0 * np.arange(len(frames)), axis=AXIS)]
+
+
+def with_a_witness(count):
+    """Noise, and a call every ten minutes that shows that the sensor hears."""
+    frames = noise(count, 256, looks=16)
+    frames[np.arange(count) % 30 < 3, 200:206] += 300
+    return frames
+
+
+@pytest.mark.parametrize("has_antenna", [False, True])
+def test_time_under_a_wider_signal_is_no_absence(alarms, warned, has_antenna):
+    frames = with_a_witness(1000)
+    frames[:576, 40] += 1000
+    frames[600:785, 30:90] += 3000 * np.random.default_rng(1).gamma(16, 1 / 16, (185, 60))
+    if not has_antenna:
+        frames[785:] = noise(215, 256, looks=16, seed=1)
+    told = alarms(every_20_s(frames), [WATCHES[0] | {"absent": "10m"}])
+    assert "another signal covers it" in warned()
+    assert [each["state"] for each in told] == ["raised"] * has_antenna
+    assert all(9 <= (each["time"] - MONDAY - 20 * 785) / 60 < 20 for each in told)
+
+
+@pytest.mark.parametrize("has_antenna", [False, True])
+def test_a_witness_counts_only_once_the_signal_was_due(alarms, has_antenna):
+    frames = with_a_witness(900)
+    frames[(np.arange(900) % 12 < 2) & (np.arange(900) < 690), 40] += 1000
+    if not has_antenna:  # lost after a call, and before the beacon's next turn
+        frames[694:] = noise(206, 256, looks=16, seed=1)
+    told = alarms(every_20_s(frames), WATCHES[:1])
+    assert [each["state"] for each in told] == ["raised"] * has_antenna
+
+
+def test_a_neighbour_within_its_extent_is_no_part_of_a_signals_power(alarms, monkeypatch):
+    frames, heard = noise(600, 256, looks=16), Target.heard
+    frames[:, 40] += 1000
+    frames[300:360, 70:76] += 3000
+    frames[500:, 40] += 9000
+
+    def with_wide_skirts(target, reading):
+        found = heard(target, reading)
+        return [e._replace(event=replace(e.event, low_bin=0, high_bin=80)) for e in found]
+
+    monkeypatch.setattr(Target, "heard", with_wide_skirts)
+    [alarm] = alarms(every_20_s(frames), [{"name": "loud", "label": "Beacon", "rise_db": 6}])
+    assert alarm["time"] > MONDAY + 20 * 500
 
 
 def test_a_history_carries_alarms_and_what_is_usual_into_the_next_run(alarms, tmp_path):
