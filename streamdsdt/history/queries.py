@@ -1,11 +1,11 @@
 """Questions to a history. They can be asked while a service writes."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from sqlalchemy import (
     ColumnElement,
@@ -158,7 +158,7 @@ class History:
     def latest_events(self, wanted: Filter, most: int, together: bool = False) -> list[StoredEvent]:
         """The last few of them."""
         if together:
-            return list(self.iter_events(wanted, together))[-most:]
+            return self._latest_together(wanted, most)
         query = select_events().where(*_event_conditions(wanted))
         query = query.order_by(schema.events.c.start_time.desc()).limit(most)
         with self.reading() as connection:
@@ -250,6 +250,18 @@ class History:
             rows = connection.execute(query.order_by(table.c.time, table.c.watch))
             return [Alarm(**row._mapping) for row in rows]
 
+    def _latest_together(self, wanted: Filter, most: int) -> list[StoredEvent]:
+        """Reads twice what it needs and no more, as the earliest rows may lack a sensor."""
+        count = 2 * most
+        while True:
+            latest = self.latest_events(wanted, count)
+            since = latest[0].start_time if len(latest) == count else None
+            is_all = since is None or (wanted.start is not None and since <= wanted.start)
+            rows = list(self.iter_events(wanted if is_all else wanted._replace(start=since), True))
+            if is_all or len(rows) >= 2 * most:
+                return rows[-most:]
+            count *= 4
+
     def _slot(self, moment: Any, seconds: float) -> Any:
         slots = (moment + _SLACK_SECONDS) / seconds
         # SQLite may be built without floor, and PostgreSQL's cast rounds.
@@ -282,8 +294,17 @@ def _weighted(level: Any, weight: Any) -> Any:
     return cast(func.sum(level * weight) / func.nullif(known, 0), level.type)
 
 
+class _Times(NamedTuple):
+    """Far quicker to read by name than a row."""
+
+    start_time: float
+    end_time: float
+    first_frame: int
+    last_frame: int
+
+
 _LATEST = (
-    select(*schema.events.c["start_time", "end_time", "first_frame", "last_frame"])
+    select(*schema.events.c[_Times._fields])
     .where(schema.events.c.emitter == bindparam("emitter"), schema.events.c.has_times)
     .order_by(schema.events.c.start_time.desc())
     .limit(RECENT)
@@ -291,9 +312,11 @@ _LATEST = (
 
 
 def _timing(connection: Connection, emitter: Any) -> tuple[float | None, float | None]:
-    rows: Sequence[Any] = connection.execute(_LATEST, {"emitter": emitter.id}).all()
-    times = [(each.start_time, each.end_time + tick_of(each)) for each in rows]
-    return timing_of(times, max(map(tick_of, rows), default=0.0))
+    found = connection.execute(_LATEST, {"emitter": emitter.id}).all()
+    rows: list[Any] = [_Times(*each) for each in found]
+    ticks = list(map(tick_of, rows))
+    times = [(e.start_time, e.end_time + tick) for e, tick in zip(rows, ticks, strict=True)]
+    return timing_of(times, max(ticks, default=0.0))
 
 
 def _emitter(

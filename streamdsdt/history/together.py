@@ -1,5 +1,6 @@
 """One row for what several sensors heard at once."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
@@ -17,9 +18,14 @@ def _is_same(one: StoredEvent, other: StoredEvent) -> bool:
     return one.kind == "broadband" or place_of_event(one).matches(place_of_event(other), _SLACK)
 
 
+def _best(group: list[StoredEvent]) -> StoredEvent:
+    best, *others = sorted(group, key=lambda each: -each.peak_snr_db)
+    return replace(best, heard_by=tuple(each.sensor for each in others))
+
+
 def together(events: Iterable[StoredEvent]) -> Iterator[StoredEvent]:
     """Of events in order of their starts: each group's best by SNR, with the others' sensors."""
-    groups: list[list[StoredEvent]] = []
+    groups: deque[list[StoredEvent]] = deque()
     on_air: list[list[StoredEvent]] = []
     for event in events:
         start = event.start_time
@@ -29,6 +35,8 @@ def together(events: Iterable[StoredEvent]) -> Iterator[StoredEvent]:
                 for group in on_air
                 if any((each.end_time or 0.0) + _SKEW_SECONDS >= start for each in group)
             ]
+        while groups and not (on_air and on_air[0] is groups[0]):
+            yield _best(groups.popleft())
         fitting = [
             group
             for group in (() if start is None else on_air)
@@ -38,7 +46,5 @@ def together(events: Iterable[StoredEvent]) -> Iterator[StoredEvent]:
             fitting[-1].append(event)  # the one that began last is the nearest in time
         else:
             groups.append([event])
-            on_air += groups[-1:] if start is not None else []
-    for group in groups:
-        best, *others = sorted(group, key=lambda each: -each.peak_snr_db)
-        yield replace(best, heard_by=tuple(each.sensor for each in others))
+            on_air += [groups[-1]] if start is not None else []
+    yield from map(_best, groups)

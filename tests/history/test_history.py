@@ -16,7 +16,7 @@ from sqlalchemy import func, select
 from inputs.site import CHANNELS, DAY, HOUR, MONDAY, site
 from streamdsdt import Axis, Block, Event, History, SettingsError, StateError, analyze
 from streamdsdt.history import schema
-from streamdsdt.history.filters import parse_time
+from streamdsdt.history.filters import Filter, parse_time
 from support import json_lines, noise, run
 
 AXIS = Axis.regular(433e6, 1e3, 256)
@@ -129,6 +129,22 @@ def test_the_command_and_what_sensors_heard_together(store, record):
     sheet = run("history", store, "events", "--csv", "--label", BELL, "--sensor", "roof").stdout
     first, _ = csv.DictReader(io.StringIO(sheet.decode()))
     assert (first["start_time"], first["label"]) == ("2026-01-05 00:03:20.000+00:00", f"'{BELL}")
+
+
+def test_the_latest_rows_together_need_not_read_the_whole_history(store, record, monkeypatch):
+    frames = noise(1800, 256, looks=16)
+    frames[np.arange(1800) % 45 >= 40, 100:104] += 300
+    for sensor, gain in (("roof", 1), ("mast", 2)):
+        record([Block(frames**gain, sensor, MONDAY + 2.0 * np.arange(1800), axis=AXIS)])
+    with History(store) as history:
+        for wanted in (Filter(), Filter(sensor="roof"), Filter(stop=MONDAY + 2000)):
+            whole = list(history.iter_events(wanted, together=True))
+            for most in (3, 100):
+                assert history.latest_events(wanted, most, together=True) == whole[-most:]
+        read, iter_events = [], history.iter_events
+        monkeypatch.setattr(history, "iter_events", lambda *a: read.append(a[0]) or iter_events(*a))
+        assert history.latest_events(Filter(), 3, together=True)[-1].heard_by
+        assert min(each.start for each in read) > MONDAY + 1800
 
 
 def test_retention_by_age(store, record):
