@@ -7,6 +7,7 @@ import urllib.error
 from contextlib import closing
 
 import numpy as np
+import psutil
 import pytest
 
 from inputs.postgresql import PASSWORD
@@ -72,6 +73,23 @@ def test_a_locked_file_holds_up_no_frame_and_what_is_dropped_is_counted(
         lost = int(re.search(r"(\d+) messages could not be delivered", service.log())[1])
         assert 0 < 50 - len(history.events(band="99:101")) <= lost
     assert "its queue is full" in service.log()
+
+
+def test_a_file_that_cannot_grow_holds_up_no_frame_and_is_written_later(serve, tmp_path):
+    path = tmp_path / "site.db"
+    service = serve("--pull", inlet := endpoint(), "--history", path, "--quiet")
+    process = psutil.Process(service.process.pid)
+    usual = process.rlimit(psutil.RLIMIT_FSIZE)
+    with Sender(inlet, push=True) as sender, History(path) as history:
+        # As on a full disk, but with room for the service's short log.
+        process.rlimit(psutil.RLIMIT_FSIZE, (20_000, usual[1]))
+        send(sender, [50])
+        send(sender, [])
+        wait_for(lambda: service.metric("sink_failures_total", sink=str(path)))
+        wait_for(lambda: service.health()["estimated"] == 100)
+        assert history.events() == []
+        process.rlimit(psutil.RLIMIT_FSIZE, usual)
+        wait_for(lambda: [each for each in history.events(band="144.04M:144.06M") if each.ended_by])
 
 
 def test_a_server_that_is_away_is_waited_for_and_no_password_shows(postgresql, serve, tmp_path):
