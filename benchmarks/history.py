@@ -5,7 +5,6 @@ python benchmarks/history.py [sqlite | postgresql] [EVENTS]
 
 import logging
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -15,11 +14,12 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import func, select
 
-from common import COMMAND, cpu_seconds, free_port, print_machine, print_table
+from common import cpu_seconds, free_port, print_machine, print_table
 from streamdsdt import Event, History, analyze
 from streamdsdt.config import HistorySettings
 from streamdsdt.history import schema
 from streamdsdt.history.database import Database
+from streamdsdt.history.filters import Filter
 from streamdsdt.history.recorder import Recorder
 from streamdsdt.history.writer import Writer
 from streamdsdt.outputs.spool import Spool
@@ -28,7 +28,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from inputs.postgresql import Server
 from inputs.site import CHANNELS, DAY, MONDAY, site
 
-DAYS, EMITTERS, WRITTEN, SEEDS = 365, 400, 20_000, range(1, 6)
+DAYS, EMITTERS, WRITTEN, SEEDS = 365, 400, 20_000, range(11, 16)
 FIRST_HZ, STEP_HZ = 430e6, 25e3
 
 
@@ -37,16 +37,17 @@ def fill(target, count):
     database = Database(target, writes=True)
     database.prepare()
     numbers = f"WITH RECURSIVE s(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM s LIMIT {count})"
-    uid = "lower(hex(randomblob(12)))"
+    # In order, which fills their index soonest, but over the range that a real one falls into.
+    step = 2**48 // count
+    uid = f"printf('%012x', n * {step}) || '0123456789ab'"
     if not database.path:
         numbers = f"WITH s(n) AS (SELECT generate_series(0::bigint, {count - 1}))"
-        uid = "left(md5(n::text), 24)"
+        uid = f"lpad(to_hex(n * {step}), 12, '0') || '0123456789ab'"
     mixed = "n * 2654435761 / 65536"
-    emitter, start = (
-        f"({mixed} - {mixed} / {EMITTERS} * {EMITTERS})",
-        f"{MONDAY} + n * {DAYS * DAY / count}",
-    )
-    hz = f"{FIRST_HZ} + {STEP_HZ} * {emitter}"
+    emitter = f"({mixed} - {mixed} / {EMITTERS} * {EMITTERS})"
+    # Without the casts PostgreSQL would work in decimals, which is slow.
+    start = f"{MONDAY} + CAST(n AS DOUBLE PRECISION) * {DAYS * DAY / count}"
+    hz = f"{FIRST_HZ} + {STEP_HZ} * CAST({emitter} AS DOUBLE PRECISION)"
     values = {
         "uid": uid,
         "writer": 2**46,
@@ -72,7 +73,12 @@ def fill(target, count):
         if database.path:  # only to fill it sooner; the next writer sets both as they were
             connection.exec_driver_sql("PRAGMA journal_mode = OFF")
             connection.exec_driver_sql("PRAGMA cache_size = -1000000")
+            connection.exec_driver_sql("PRAGMA temp_store = MEMORY")
     with database.writing() as connection:
+        if not database.path:
+            connection.exec_driver_sql("TRUNCATE events")  # its new rows then need no log
+            connection.exec_driver_sql("SET LOCAL maintenance_work_mem = '1GB'")
+            connection.exec_driver_sql("SET LOCAL max_parallel_maintenance_workers = 0")
         for index in schema.events.indexes:
             index.drop(connection)
         cells = ", ".join(map(str, values.values()))
@@ -81,9 +87,26 @@ def fill(target, count):
         )
         for index in schema.events.indexes:
             index.create(connection)
-        if not database.path:
-            connection.exec_driver_sql("ANALYZE")  # as its autovacuum would have
+        connection.execute(
+            schema.emitters.insert(), [emitter_row(n, count) for n in range(EMITTERS)]
+        )
+    if not database.path:  # as its autovacuum would have
+        with database.reading() as connection:
+            connection.rollback()
+            connection.execution_options(isolation_level="AUTOCOMMIT")
+            connection.exec_driver_sql("VACUUM ANALYZE")
     database.close()
+
+
+def emitter_row(n, count):
+    place = {"in_hz": True, "centre": FIRST_HZ + STEP_HZ * n, "width": 8e3, "step": 1e3}
+    times = {
+        "start_time": MONDAY,
+        "end_time": MONDAY + DAYS * DAY,
+        "seconds": 0.4 * count / EMITTERS,
+    }
+    own = {"id": n + 1, "sensor": "roof", "label": f"channel {n}", "events": count // EMITTERS}
+    return own | place | times | {"peak_snr_db": 20.1, "power_db": -70.0}
 
 
 def size_of(target):
@@ -138,23 +161,39 @@ def events_a_second(target, seed):
 
 
 def time_questions(target, seed):
+    """Each is asked twice: the first answer may have to wait for the disk."""
     rng = np.random.default_rng(seed)
-    day, emitter = MONDAY + DAY * int(rng.integers(DAYS)), int(rng.integers(EMITTERS))
-    hz = FIRST_HZ + STEP_HZ * ((emitter + 1) % EMITTERS)
-    a_day = {"from_": day, "to": day + DAY}
-    command = [COMMAND, "history", target, "--from", str(day), "--to", str(day + DAY)]
+    day, emitter = MONDAY + DAY * int(rng.integers(DAYS - 30)), int(rng.integers(EMITTERS - 3))
+    a_day, a_month = ({"from_": day, "to": day + days * DAY} for days in (1, 30))
+    names, hz = [f"channel {emitter + n}" for n in range(3)], FIRST_HZ + STEP_HZ * (emitter + 3)
     with History(target) as history:
         questions = {
             "a day's events": lambda: history.events(**a_day),
-            "a channel's events, by label": lambda: history.events(label=f"channel {emitter}"),
-            "a channel's events, by band": lambda: history.events(band=(hz - 5e3, hz + 5e3)),
             "a day's emitters": lambda: history.emitters(**a_day),
-            "a day's events, as a command": lambda: subprocess.check_output(command).splitlines(),
+            "a channel's latest": lambda: history.latest_events(Filter(label=names[0]), 500),
+            "a channel's month": lambda: history.events(label=names[1], **a_month),
+            "a channel's year, by label": lambda: history.events(label=names[2]),
+            "a channel's year, by band": lambda: history.events(band=(hz - 5e3, hz + 5e3)),
         }
         for name, ask in questions.items():
-            began = time.perf_counter()
-            rows = len(ask())
-            yield name, rows, time.perf_counter() - began
+            began, rows, first = time.perf_counter(), len(ask()), time.perf_counter()
+            ask()
+            yield name, rows, first - began, time.perf_counter() - first
+
+
+def measure(target):
+    rows = []
+    for same in zip(*(list(time_questions(target, seed)) for seed in SEEDS), strict=True):
+        names, found, *times = zip(*same, strict=True)
+        cells = (f"{statistics.mean(each):.2f} ({max(each):.2f})" for each in times)
+        rows.append((names[0], round(statistics.mean(found)), *cells))
+    print_table(("question", "rows", "seconds: mean (worst)", "asked again"), rows)
+    rates = zip(*(events_a_second(target, seed) for seed in SEEDS), strict=True)
+    names = "a second", "a second of the service's CPU"
+    print_table(
+        ("events written", "mean", "worst"),
+        ((n, round(statistics.mean(e)), round(min(e))) for n, e in zip(names, rates, strict=True)),
+    )
 
 
 def main(kind="sqlite", count="10000000"):
@@ -162,7 +201,7 @@ def main(kind="sqlite", count="10000000"):
     print_machine()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        large, small = str(folder / "year.db"), str(folder / "day.db")
+        large, small, server = str(folder / "year.db"), str(folder / "day.db"), None
         if kind == "postgresql":
             stack.callback((server := Server(free_port())).close)
             large, small = server.new_database(), server.new_database()
@@ -174,31 +213,15 @@ def main(kind="sqlite", count="10000000"):
             sizes.append(size_of(small))
         daily = (sizes[2] - sizes[0]) / 2e6
         print(f"A day of one tuning, 3 channels and {len(run.events)} events: {daily:.1f} MB")
+        if server:  # only to fill it sooner; it is measured with its default settings
+            server.stop()
+            server.start("-c", "wal_level=minimal", "-c", "max_wal_senders=0")
         fill(large, int(count))
+        if server:
+            server.stop()
+            server.start()
         print(f"An event, with its indexes: {size_of(large) / int(count):.0f} bytes\n", flush=True)
-        rates, cpu_rates = zip(*(events_a_second(large, seed) for seed in SEEDS), strict=True)
-        print_table(
-            ("events written", "mean", "worst"),
-            (
-                (name, round(statistics.mean(each)), round(min(each)))
-                for name, each in (
-                    ("a second", rates),
-                    ("a second of the service's CPU", cpu_rates),
-                )
-            ),
-        )
-        rows = []
-        for same in zip(*(list(time_questions(large, seed)) for seed in SEEDS), strict=True):
-            names, found, seconds = zip(*same, strict=True)
-            rows.append(
-                (
-                    names[0],
-                    round(statistics.mean(found)),
-                    f"{statistics.mean(seconds):.2f}",
-                    f"{max(seconds):.2f}",
-                )
-            )
-        print_table(("question", "rows", "mean s", "worst s"), rows)
+        measure(large)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ _REPEAT = 0.1  # of the long intervals, under which a packet repeats the one bef
 
 
 def _fit(intervals: NDArray[np.float64], tick: float) -> float | None:
-    for guess in np.quantile(intervals, (0.5, 0.25, 0), method="lower"):
+    last = intervals.size - 1
+    for guess in np.sort(intervals)[[last // 2, last // 4, 0]].tolist():
         slack, counts = max(_JITTER * guess, 1.5 * tick), np.round(intervals / guess)
         fits = (counts >= 1) & (np.abs(intervals - counts * guess) <= slack * np.sqrt(counts))
         fits &= counts <= _MOST_MISSED

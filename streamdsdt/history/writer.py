@@ -29,7 +29,7 @@ from streamdsdt.plugins import Message
 from streamdsdt.results import Alarm, Event
 from streamdsdt.watch.watcher import Memory
 
-_BATCH = 2000  # messages in a transaction
+_BATCH = 4096  # messages in a transaction; each one writes out a page for every busy channel
 _CHORE_SECONDS, _RETENTION_SECONDS = 10.0, 60.0
 _TRIM_SECONDS = 1.0  # that retention may keep new records waiting
 _DEAD_SECONDS = 60.0  # a writer on another host that has been silent for so long has crashed

@@ -42,9 +42,9 @@ class Server:
         login = {"user": "monitor", "password": PASSWORD, "dbname": "postgres"}
         return psycopg.connect(host="127.0.0.1", port=self.port, autocommit=True, **login)
 
-    def start(self):
+    def start(self, *settings):
         options = "-D", "data", "-h", "127.0.0.1", "-p", self.port, "-k", "", *self._settings
-        self._process = self._run("postgres", *options)
+        self._process = self._run("postgres", *options, *settings)
         while True:
             with suppress(psycopg.OperationalError), self._connect():
                 return
