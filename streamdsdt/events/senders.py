@@ -16,6 +16,8 @@ _HOPS, _HOP_CHANNELS = 6, 3  # in a row, that make a hopper
 _HOPPING = 8  # runs of hops that are followed in a tuning
 _LONGEST_PAUSE = 100  # dwells
 _PLAIN_SNR_DB = 12.0
+_REPEAT_SECONDS, _REPEAT_DB = 0.1, 4.0  # within which a packet repeats the one before
+_TRAIN_SLACK = 1.2
 Family = tuple[str, str]  # a sensor, and the key of a tuning whose bins have no frequencies
 
 
@@ -36,6 +38,32 @@ class _Sender:
     family: Family
     signature: Signature
     events: int = 0
+    train: tuple[float, float] | None = None  # the start and end of its latest repeats
+    longest_train: float = 0.0  # of more than one event
+
+    def is_repeated_by(self, event: Event) -> bool:
+        if self.train is None or event.start_time is None:
+            return False
+        return 0 <= event.start_time - self.train[1] <= _REPEAT_SECONDS
+
+    def has_piece(self, event: Event, signature: Signature) -> bool:
+        """Repeats can come one by one, several as one event, or cut short."""
+        own, seconds = self.signature, signature.seconds
+        if own.power_db is None or signature.power_db is None or seconds is None:
+            return False
+        is_several = (own.seconds or 0.0) <= seconds <= _TRAIN_SLACK * self.longest_train
+        return (
+            (is_several or self.is_repeated_by(event))
+            and abs(own.power_db - signature.power_db) <= _REPEAT_DB
+            and own.is_like(signature._replace(seconds=None))
+        )
+
+    def note_times(self, event: Event) -> None:
+        if (start := event.start_time) is not None and event.end_time is not None:
+            if self.train and self.is_repeated_by(event):
+                start = self.train[0]
+                self.longest_train = max(self.longest_train, event.end_time - start)
+            self.train = start, event.end_time
 
 
 class _Hop(NamedTuple):
@@ -124,6 +152,10 @@ class Senders:
         sender = self._find(family, signature)
         if sender is None and family[1]:  # a history does not know which tuning bins were of
             sender = self._find((family[0], "recalled"), signature)
+        if sender is None and family in self._places:
+            near = self._places[family].find_all(signature.place)
+            if sender := next((e for e in near if e.has_piece(event, signature)), None):
+                signature = signature._replace(seconds=None)
         if sender is None:
             number = lasting_id(event) if self.recall else next(self._ids)
             self._add(sender := _Sender(number, family, signature))
@@ -132,6 +164,7 @@ class Senders:
             sender.signature = sender.signature.towards(signature, share)
             self._places[sender.family].put(sender, sender.signature.place)
         sender.events += 1
+        sender.note_times(event)
         return sender
 
     def _add(self, sender: _Sender) -> None:

@@ -31,6 +31,18 @@ def test_two_senders_on_one_frequency_have_their_own_periods(other):
     assert [each.emitter for each in run.events[:3]] == [first.id, second.id, first.id]
 
 
+@pytest.mark.parametrize(("last_db", "emitters"), [(20, 1), (27, 2)])
+def test_repeats_are_one_emitter_whether_they_come_apart_or_together(last_db, emitters):
+    # Milliseconds: a press in packets, the last cut short; one in a piece; and one in two.
+    bursts = [(n, 40, 20) for n in range(200, 600, 100)] + [(600, 10, 20), (1000, 420, 20)]
+    bursts += [(1800, 140, last_db), (2000, 210, last_db)]
+    power = noise(2400, 256, looks=16)
+    for first, count, db in bursts:
+        power[first : first + count, 100:110] *= 1 + 10 ** (db / 10)
+    run = analyze([Block(power, times=np.arange(2400) / 1000, axis=AXIS)], seed=0, report=False)
+    assert len(run.emitters) == emitters
+
+
 def test_calls_of_any_length_are_one_emitter_without_a_period():
     calls = zip((50, 230, 700, 1010), (110, 400, 150, 300), (20, 24, 18, 22), strict=True)
     [emitter] = heard(*((first, count, 100, 10, db) for first, count, db in calls)).emitters
