@@ -21,7 +21,7 @@ from streamdsdt.sensors import Tuning
 from streamdsdt.support.complaints import Complaints
 
 _MOST_LOOKS, _MOST_RAW = 6, 2**21  # for one event, however long and narrow
-_CORE_SHARE, _SAVED_SECONDS = 0.2, 0.25  # what a live run may spend, and may save up for a rush
+_CORE_SHARE, _SAVED_SECONDS = 0.15, 0.25  # what a live run may spend, and save up for a rush
 _GROWTH = 4  # in length, after which an open event is looked at again
 _log = logging.getLogger(__name__)
 
