@@ -1,5 +1,6 @@
 """A watch's settings as its rules need them, and what a rule may say."""
 
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,6 +30,11 @@ class Verdict(NamedTuple):
     is_news: bool = False
 
 
+def _as_seen(name: str) -> str:
+    """Editors differ in how they store an accent or a space, and neither shows."""
+    return unicodedata.normalize("NFC", name).replace("\xa0", " ")
+
+
 class Target:
     """One condition of one watch. `limit` is the value of that key."""
 
@@ -46,6 +52,9 @@ class Target:
         self.where = " to ".join(map(format_hz, self.bands[0])) if self.bands else "the band"
         self.subject = f"the signal in {self.where}"
         if self.label is not None:
+            if all(each.name != self.label for each in channels):
+                alike = (e.name for e in channels if _as_seen(e.name) == _as_seen(self.label))
+                self.label = next(alike, self.label)
             self.where = self.subject = self.label
             self.bands = [(e.low_hz, e.high_hz) for e in channels if e.name == self.label]
             if not self.bands:

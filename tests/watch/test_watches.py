@@ -154,6 +154,13 @@ def test_refusals(watches, said):
         analyze(noise(1, 64), config={"watch": watches})
 
 
+def test_a_label_finds_its_channel_however_an_editor_stored_it(alarms, tmp_path):
+    (tmp_path / "list.csv").write_text(CHANNELS.replace("Idle", "T\xfcr 2"), "utf-8")
+    watch = {"name": "door", "label": "Tu\u0308r\xa02", "absent": "5m"}
+    [alarm] = alarms(every_20_s(noise(100, 256, looks=16)), [watch])
+    assert (alarm["label"], alarm["state"]) == ("T\xfcr 2", "raised")
+
+
 @pytest.mark.parametrize("given", [0.5, 50, "50 %"])
 def test_an_occupancy_is_a_share_or_a_percentage(given):
     [watch] = Config(watch=[{"name": "a", "band": "1:2", "occupancy_over": given}]).watch

@@ -149,7 +149,7 @@ def _find_layout(lines: list[str]) -> _Layout:
 def _with_row_of_units(layout: _Layout, lines: list[str]) -> _Layout:
     """Spreadsheets often have the units under the titles."""
     cells = _split("".join(lines[layout.first : layout.first + 1]), layout.delimiter)
-    named = [cell for cell in cells if cell]
+    named = [cell for cell in cells if cell.strip("-")]  # a dash stands for no unit
     if not (layout.first and named and all(map(unit_of, named))):
         return layout
     found = {role: hz_factor("".join(cells[n : n + 1])) for role, n in layout.columns.items()}

@@ -143,3 +143,9 @@ def test_a_repeater_has_its_input_too(read, warned):
     inputs = {each.name: each.center_hz for each in listed[5:]}
     assert inputs == {"Up input": 146.2e6, "Down input": 431.5e6, "Odd input": 437.8e6}
     assert listed[4].name == "Bad" and "line 6: its offset" in warned()
+
+
+def test_a_row_of_units_may_have_a_dash_for_the_names(tmp_path, warned):
+    (path := tmp_path / "list.csv").write_text("name,frequency,bandwidth\n-,kHz,Hz\nCW,3560,500\n")
+    assert [(e.center_hz, e.bandwidth_hz) for e in read_channels(str(path))] == [(3.56e6, 500)]
+    assert not warned()
