@@ -1,7 +1,7 @@
 """What each rule of detection, tracking and linking earns: the scores with that one switched off.
 
 A rule is switched off by giving one of its numbers a value at which it never acts, and compiling
-the detector again, so each row takes a minute or two. The scenes are not those of the fit.
+the detector again, so each row takes most of a minute. The scenes are not those of the fit.
 """
 
 import argparse
@@ -11,75 +11,105 @@ import pickle
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
 from common import print_table
+from empty_receivers import count_alarms
 from modulated import by_streamdsdt, score
 from streamdsdt import Block, FrontEnd
 from training.judging import judge
-from training.scenes import draw_scene
+from training.scenes import draw_empty_scene, draw_scene
 from training.set_scenes import FFT, SCENES, make_scene
 
-NEVER = 1e9
+NEVER, EMPTY_FRAMES = 1e9, 1200
 # A module under streamdsdt.core, a number in it, and the value that switches its rule off.
 RULES = {
     "nothing": None,
-    "the linker": ("link.partners", "_ODDS", NEVER),
-    "keeping a link on lower odds": ("link.partners", "_KEPT_ODDS", 0.0),
+    "fitting a tile's start": ("detect.evidence", "_DATING_GAIN", 1.0),
+    "growing at lower contrasts": ("detect.extent", "_CONTRASTS", 1),
+    "dating by a share of the power": ("detect.history", "_PRESENT_SHARE", 0.0),
+    "clipping while dating": ("detect.history", "_CLIP_SCORE", NEVER),
+    "doubting a stopband": ("detect.leeway", "_STOPBAND_DOUBT", 0.0),
+    "all leeway for skirts": ("detect.leeway", "GENTLE_DB", NEVER),
+    "learning gain on even frames only": ("search", "_AGREEING", 0.0),
+    "the floor's wait in overload": ("frame_pass", "_OVERLOAD", NEVER),
     "deblending": ("track.deblending", "_PROMINENCE", NEVER),
+    "sharpening knees": ("track.deblending", "_KNEE_GAIN", 0.0),
+    "capping the bins' correlation": ("track.deblending", "_MOST_CORRELATION", NEVER),
+    "keeping a line of one bin": ("track.deblending", "_LINE_ERRORS", NEVER),
+    "a valley's least depth": ("track.deblending", "_VALLEY_SHARE", 1.0),
+    "filling fades": ("track.deblending", "_DEEPEST", 1e-3),
     "extending a track by its skirt": ("track.association", "_SKIRT_SHARE", 0.0),
+    "no resuming by a wider hill": ("track.association", "_WIDER", NEVER),
+    "confirming by hits in a row": ("track.measurement", "_SURPRISE", NEVER),
     "masking under a stronger signal": ("track.presence", "SURGE", NEVER),
+    "telling gain from a surge": ("track.presence", "_GAIN_LEEWAY", 1.0),
     "ending a track that has collapsed": ("track.presence", "COLLAPSE", 0.0),
+    "caution about a faint level": ("track.presence", "_CAUTION", 1.0),
     "bridging pauses": ("track.presence", "_LONGEST_PAUSE", 0),
     "bridging fades": ("track.presence", "_FADE_SHARE", (0.0, 0.0)),
+    "bridging deep fades": ("track.presence", "_DEEP_FADE", 0),
     "the onset test": ("track.onset", "_ONSET_SCORE", NEVER),
-    "absorbing a linked neighbour": ("management", "_MERGE_TICKS", 10**9),
+    "no onset in a filter's skirt": ("track.onset", "_SKIRT_DB", NEVER),
+    "giving a shapeless rise to the floor": ("track.onset", "_PATIENCE", (NEVER, NEVER)),
     "deafness in a flash": ("track.broadband", "_OWN_SHAPE", 0.0),
+    "no rises from a restless gain": ("track.broadband", "_RESTLESS", NEVER),
+    "slight pieces move no times": ("track.accumulators", "_SLIGHT_DB", (NEVER, NEVER)),
+    "absorbing a neighbour": ("management", "_MERGE_TICKS", NEVER),
+    "the linker": ("link.partners", "SURE_ODDS", 0.0),
+    "asking about a new neighbour": ("link.partners", "_YOUTH", 0),
 }
 
 
 def run(rule: str, scenes: Path) -> list[float]:
-    """The F1 on the random scenes, and the order and F1 on the set ones."""
+    """The F1 on random scenes, the order and F1 on set ones, and the alarms on empty ones."""
     if change := RULES[rule]:
         module, name, value = change
         setattr(import_module(f"streamdsdt.core.{module}"), name, value)
-    drawn, named = pickle.loads(scenes.read_bytes())
+    drawn, named, empty = pickle.loads(scenes.read_bytes())
     scores = [score(by_streamdsdt(block, 0, None), scene) for block, scene in named]
-    return [float(np.mean([judge(each).f1 for each in drawn])), *np.mean(scores, axis=0)]
+    ratios, signals, rises = np.array([count_alarms(each, 0) for each in empty]).T
+    f1 = np.mean([judge(each).f1 for each in drawn])
+    return [f1, *np.mean(scores, axis=0), ratios.mean(), signals.sum() + rises.sum()]
 
 
 def render(seed: int, count: int, path: Path) -> None:
     named = []
-    for n, name in enumerate(list(SCENES) * 2):
+    for n, name in enumerate(list(SCENES) * 3):
         scene, front_end = make_scene(name, seed + n), FrontEnd(FFT)
         named.append((Block(front_end.push(scene.receive()), spike=front_end.spike()), scene))
-    path.write_bytes(pickle.dumps(([draw_scene(seed + n) for n in range(count)], named)))
+    drawn = [draw_scene(seed + n) for n in range(count)]
+    empty = [draw_empty_scene(seed + n, EMPTY_FRAMES) for n in range(count // 5)]
+    path.write_bytes(pickle.dumps((drawn, named, empty)))
+
+
+def measure(rule: str, folder: Path) -> list[str]:
+    command = [sys.executable, __file__, "--one", rule, folder / "scenes"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)}
+    *scores, events = json.loads(subprocess.check_output(command, env=environment))
+    return [rule, *(f"{each:.3f}" for each in scores), f"{events:.0f}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=20_000)
-    parser.add_argument("--scenes", type=int, default=150, help="how many random ones")
+    parser.add_argument("--scenes", type=int, default=300, help="how many random ones")
     parser.add_argument("--one", nargs=2, metavar=("RULE", "FILE"), help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.one:
         print(json.dumps(run(args.one[0], Path(args.one[1]))))
         return
 
-    def rows(folder: Path):
-        render(args.seed, args.scenes, folder / "scenes")
-        for n, rule in enumerate(RULES):
-            command = [sys.executable, __file__, "--one", rule, folder / "scenes"]
-            environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / str(n))}
-            scores = json.loads(subprocess.check_output(command, env=environment))
-            yield [rule, *(f"{each:.3f}" for each in scores)]
-
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
+        render(args.seed, args.scenes, Path(folder, "scenes"))
         titles = ["switched off", "F1, random scenes", "order, set scenes", "F1, set scenes"]
-        print_table(titles, rows(Path(folder)))
+        titles += ["rate over asked, empty", "events, empty"]
+        print_table(titles, pool.map(partial(measure, folder=Path(folder)), RULES))
 
 
 if __name__ == "__main__":

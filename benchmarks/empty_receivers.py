@@ -2,29 +2,36 @@
 
 Each receiver is drawn at random: IQ, audio or sweeps, with its filter, moving gain, converter
 floor, sky and faults. The rate is that of frames with an order over 0, once the detector is ready.
+A gain that steps up and back is a broadband rise, which noise alone cannot tell from a jammer.
 """
 
 import argparse
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from common import print_table
 from streamdsdt import Detector
-from streamdsdt.core.memory import START
-from training.scenes import draw_empty_scene
+from streamdsdt.core.memory import BROADBAND, END
+from training.scenes import Scene, draw_empty_scene
 
 RATE = 0.01
 
 
-def judge(seed: int, frames: int) -> tuple[str, float, int]:
-    """One receiver's kind, its rate over the one asked for, and its events."""
-    scene = draw_empty_scene(seed, frames)
+def count_alarms(scene: Scene, seed: int) -> tuple[float, int, int]:
+    """The rate over the one asked for, the signal events, and the broadband ones."""
     detector = Detector(false_alarm=RATE, seed=seed, ignore=scene.spike)
     detector.follow_events()
     alarms = [each.order > 0 for each in detector.process_many(scene.power) if each.ready]
     detector.end_events()
-    events = sum(note.kind != START and not note.merged_into for note in detector.take_notes())
-    return scene.style, float(np.mean(alarms)) / RATE, events
+    kinds = [note.kind for note in detector.take_notes() if not note.merged_into]
+    return float(np.mean(alarms)) / RATE, kinds.count(END), kinds.count(BROADBAND)
+
+
+def judge(seed: int, frames: int) -> tuple[str, float, int, int]:
+    scene = draw_empty_scene(seed, frames)
+    return scene.style, *count_alarms(scene, seed)
 
 
 def main() -> None:
@@ -33,18 +40,18 @@ def main() -> None:
     parser.add_argument("--frames", type=int, default=4000)
     parser.add_argument("--seed", type=int, default=10_000, help="of the first receiver")
     args = parser.parse_args()
-    judged = [judge(args.seed + n, args.frames) for n in range(args.receivers)]
+    with ProcessPoolExecutor() as pool:
+        seeds = range(args.seed, args.seed + args.receivers)
+        judged = list(pool.map(partial(judge, frames=args.frames), seeds))
     rows = []
     for style in ("iq", "audio", "sweeps"):
-        ratios, events = np.array([each[1:] for each in judged if each[0] == style]).T
+        ratios, *events = np.array([each[1:] for each in judged if each[0] == style]).T
         within = np.mean((ratios >= 0.5) & (ratios <= 2))
         span = f"{ratios.min():.2f} to {ratios.max():.2f}"
-        often = 1e5 * events.sum() / (ratios.size * args.frames)
-        rows.append(
-            [style, ratios.size, f"{ratios.mean():.2f}", span, f"{within:.0%}", f"{often:.1f}"]
-        )
-    titles = ["kind", "receivers", "mean rate over asked", "range", "within 2", "events in 100,000"]
-    print_table(titles, rows)
+        often = [f"{1e5 * each.mean() / args.frames:.1f}" for each in events]
+        rows.append([style, ratios.size, f"{ratios.mean():.2f}", span, f"{within:.0%}", *often])
+    titles = ["kind", "receivers", "mean rate over asked", "range", "within 2"]
+    print_table([*titles, "signals in 100,000 frames", "broadband rises"], rows)
 
 
 if __name__ == "__main__":

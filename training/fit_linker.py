@@ -1,11 +1,15 @@
 """Fit the linker's score on simulated scenes: python -m training.fit_linker
 
-Each scene goes through the detector with linking off, which keeps every pair that a track asks
-about. A pair is one transmission if the simulator gave the cells of both to the same one.
+Each scene goes through the detector, which keeps every question that a track asks. A candidate is
+a right answer if the simulator gave the cells of both to one transmission.
+
+The questions depend on the links so far, so there are two rounds. A first score is fitted with
+linking off, and blind to groups. It then links the scenes on which the final one is fitted.
 """
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,24 +19,34 @@ from threadpoolctl import threadpool_limits
 from streamdsdt import Detector
 from streamdsdt.core import output
 from streamdsdt.core.link import score
-from streamdsdt.core.link.features import NAMES
+from streamdsdt.core.link.features import GROUPS, NAMES
+from training.choice import SEPARATE, Questions, fit_choices, join
 from training.labels import label
-from training.network import fit
+from training.network import Layers
 from training.scenes import Scene, draw_scene
 
-SCENES = 6600  # seeds from here up are left for judging
+SCENES, EPOCHS = 9900, 20  # seeds from here up are left for judging
 PROBED = range(SCENES, SCENES + 40)
-# A linker loses by merging what is separate, so from these seeds on the scenes are crowds.
-_CROWDS = {5400: ("weak_signal_band", "weak_signal_band", "raster"), 6000: ("dialling", "channels")}
+_FIRST_ROUND = 1 / 9  # of the scenes
 _MOST_PAIRS = 200_000  # that a scene can give
-_PAIRS_A_SCENE = 400  # so that a scene in many pieces does not outweigh the rest
+_QUESTIONS_A_SCENE = 120  # so that a scene in many pieces does not outweigh the rest
+_MAJOR_DB, _MOST_COST = 10.0, 6.0  # under the strongest track; against that of a scrap
+# Of a wrong link, against a missed one. One missed among many cuts a lone signal in two, and a
+# wrong one takes a scrap. In a crowd, a wrong one loses a signal and spoils another.
+_MERGE_COST = 1.5
+_MERGE_COSTS = {"devices": 0.25, "close_up": 0.5, "speech": 0.5, "calls": 0.5}
+_MERGE_COSTS |= dict.fromkeys(["carriers", "channels", "chords", "combs", "dialling", "sweeps"], 3)
+_SPUR_COST = 0.05  # of losing a steady line for as long as the receiver is overloaded
+_OVERLOAD_DB = 6.0  # over the whole band's noise, from which a signal bends the floor
 
 
-def ask(scene: Scene) -> NDArray[np.void]:
-    """The pairs that the detector asks about, if it links none of them."""
+def ask(scene: Scene, layers: Layers | None) -> NDArray[np.void]:
+    """The pairs that the detector asks about, if it links by these weights or not at all."""
     buffers = output.Output(4096)
     buffers.linker, buffers.pairs = np.zeros(1, score.LINKER), np.zeros(_MOST_PAIRS, score.PAIR)
-    buffers.linker["layer_2"][0, -1, score.SEPARATE] = 10
+    buffers.linker["layer_2"][0, -1] = -20
+    for name, layer in (layers or {}).items():
+        buffers.linker[name] = layer
     with output.used(buffers):
         detector = Detector(seed=0, ignore=scene.spike)
         detector.process_many(scene.power)
@@ -42,28 +56,68 @@ def ask(scene: Scene) -> NDArray[np.void]:
     return pairs
 
 
-def examples(scene: Scene, seed: int) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
-    """Some of a scene's pairs, as features and labels. Those of lasting tracks matter most."""
-    pairs = ask(scene)
-    lengths = np.diff(pairs["boxes"][:, :, :2]).min(axis=(1, 2)) + 1
-    weights = np.clip(lengths, 1e-9, 16) ** 0.5 * (
-        0.2 + pairs["features"][:, NAMES.index("confirmed")]
-    )
-    luck = np.random.default_rng(seed).exponential(size=len(pairs)) / weights
-    pairs = pairs[np.argsort(luck)[:_PAIRS_A_SCENE]]
-    return pairs["features"], label(scene, pairs["boxes"])
+def _feature(pairs: NDArray[np.void], name: str) -> NDArray[np.float32]:
+    return pairs["features"][:, NAMES.index(name)]
 
 
-def scene_of_seed(seed: int) -> Scene:
-    style = None
-    for first, styles in _CROWDS.items():
-        style = styles[seed % len(styles)] if first <= seed < SCENES else style
-    return draw_scene(seed, style)
+def _draw(pairs: NDArray[np.void], seed: int) -> NDArray[np.void]:
+    """The pairs of some questions: mostly those of confirmed, lasting and strong tracks."""
+    _, first, sizes = np.unique(pairs["question"], return_index=True, return_counts=True)
+    ticks = np.diff(pairs["boxes"][first, 0, :2])[:, 0] + 1
+    weights = np.clip(ticks, 1, 16) ** 0.5 * (0.15 + _feature(pairs, "confirmed")[first])
+    weights *= 1 + _MOST_COST * _is_major(pairs)[first]
+    luck = np.random.default_rng(seed).exponential(size=len(weights)) / weights
+    return pairs[(luck <= np.sort(luck)[:_QUESTIONS_A_SCENE].max(initial=0)).repeat(sizes)]
 
 
-def examples_of_seed(seed: int) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
+def _is_major(pairs: NDArray[np.void]) -> NDArray[np.bool_]:
+    """Whether each pair's asker, with what it brings along, is among the strongest."""
+    share_db = _feature(pairs, "power_ratio") + _feature(pairs, "other_lead")
+    share_db += _feature(pairs, "own_group_gain") * (1 - _feature(pairs, "same_group"))
+    return (share_db > -_MAJOR_DB) & (_feature(pairs, "confirmed") > _feature(pairs, "broadband"))
+
+
+def examples(scene: Scene, seed: int, layers: Layers | None) -> Questions:
+    """Some of a scene's questions, with their answers and what a wrong one costs."""
+    pairs = _draw(ask(scene, layers), seed)
+    _, first, sizes = np.unique(pairs["question"], return_index=True, return_counts=True)
+    labels, senders = label(scene, pairs["boxes"])
+    overload = _feature(pairs, "overload")
+    # What passes for a signal in the noise of an overloaded receiver comes of the overload.
+    is_cause = (overload + _feature(pairs, "other_lead") > _OVERLOAD_DB) & (senders[:, 1] > 0)
+    is_cause &= (_feature(pairs, "other_silence") < 10) & (scene.style == "devices")
+    labels[is_cause & (senders[:, 0] == 0)] = score.COPY
+    linked = np.bincount(np.arange(len(sizes)).repeat(sizes), labels != SEPARATE) > 0
+    asker, major = senders[first, 0], _is_major(pairs)[first]
+    # A few questions settle whether a lone signal is cut in two, and many whether a crowd merges.
+    costs = np.where(major, np.clip(_QUESTIONS_A_SCENE / (1 + major.sum()), 1, _MOST_COST), 1)
+    costs[~linked] *= _MERGE_COSTS.get(scene.style, _MERGE_COST)
+    if scene.style == "devices":
+        is_spur = np.isin(asker, scene.owners[:4]) & np.isin(asker, scene.owners[-4:])
+        costs[is_spur & ~linked & ~major & (overload[first] > _OVERLOAD_DB)] = _SPUR_COST
+    # Whatever a false alarm is linked to, no signal is lost.
+    kept = linked | (asker > 0) | (_feature(pairs, "broadband")[first] > 0)
+    rows = kept.repeat(sizes)
+    return Questions(pairs["features"][rows], labels[rows], sizes[kept], np.float32(costs[kept]))
+
+
+def examples_of_seed(seed: int, layers: Layers | None) -> Questions:
     with threadpool_limits(1):
-        return examples(scene_of_seed(seed), seed)
+        return examples(draw_scene(seed), seed, layers)
+
+
+def gather(seeds: range, layers: Layers | None) -> Questions:
+    """The questions of many scenes, on all cores."""
+    with ProcessPoolExecutor() as pool:
+        return join(list(pool.map(partial(examples_of_seed, layers=layers), seeds, chunksize=20)))
+
+
+def fit_without_groups(questions: Questions, seed: int) -> Layers:
+    """The first round's score."""
+    questions.features[:, GROUPS:] = 0
+    layers = fit_choices(questions, seed, EPOCHS)
+    layers["layer_0"][GROUPS:-1] = 0
+    return layers
 
 
 def probe(features: NDArray[np.float32]) -> NDArray[np.float64]:
@@ -71,24 +125,25 @@ def probe(features: NDArray[np.float32]) -> NDArray[np.float64]:
     return features.mean(axis=0, dtype=float) / (features.std(axis=0, dtype=float) + 0.05)
 
 
-def save(layers: dict[str, NDArray], path: Path) -> None:
+def save(layers: Layers, path: Path) -> None:
     """Write the weights, with the features' names and what they were on some further scenes."""
-    features = np.concatenate([examples_of_seed(seed)[0] for seed in PROBED])
+    features = gather(PROBED, layers).features
     np.savez_compressed(path, features=np.array(NAMES), probe=probe(features), **layers)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=int, default=SCENES)
-    parser.add_argument("--seed", type=int, default=0, help="of the network's first weights")
+    parser.add_argument("--seed", type=int, default=3, help="of the final network's first weights")
     parser.add_argument("--output", type=Path, default=score.WEIGHTS_FILE)
     args = parser.parse_args()
-    examples_of_seed(0)  # compiles the detector once, for all workers
-    with ProcessPoolExecutor() as pool:
-        found = list(pool.map(examples_of_seed, range(args.scenes), chunksize=20))
-    features, labels = map(np.concatenate, zip(*found, strict=True))
-    print(f"{len(labels)} pairs: separate, part and copy are {np.bincount(labels)}")
-    save(fit(features, labels, score.HIDDEN, args.seed), args.output)
+    threadpool_limits(1)  # so that the weights do not depend on the number of cores
+    examples_of_seed(0, None)  # compiles the detector once, for all workers
+    early = round(_FIRST_ROUND * args.scenes)
+    first = fit_without_groups(gather(range(early), None), 0)
+    questions = gather(range(early, args.scenes), first)
+    print(f"{len(questions.sizes)} questions about {len(questions.labels)} pairs")
+    save(fit_choices(questions, args.seed, EPOCHS), args.output)
 
 
 if __name__ == "__main__":

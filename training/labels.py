@@ -1,11 +1,14 @@
 """Which transmission a track follows, and so what it is to another track."""
 
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
-from streamdsdt.core.link.score import COPY, PART, SEPARATE
+from streamdsdt.core.link.score import COPY, PART
+from training.choice import SEPARATE
 from training.scenes import Scene
 
 _FRAMES = 24  # at each end of a track, which say whose it was and whose it is
@@ -18,16 +21,27 @@ class _Sender(NamedTuple):
     earlier: int = 0  # another that the track followed at first
 
 
+@njit
+def _sum_shares(owners: NDArray, power: NDArray, by_area: bool) -> NDArray[np.float64]:
+    """The power of each transmission's own cells, and that of its copies."""
+    shares = np.zeros((2, max(owners.max(), -owners.min()) + 2))
+    for frame in range(owners.shape[0]):
+        for i, owner in enumerate(owners[frame]):
+            shares[int(owner < 0), abs(owner)] += 1 if by_area else power[frame, i]
+    return shares
+
+
 def owner_of(scene: Scene, cells: tuple[slice, slice]) -> tuple[int, bool]:
     """The transmission that has most of some cells' power, and whether they are a copy of it."""
-    owners, power = scene.owners[cells], scene.power[cells]
-    if owners.shape[1] > 0.98 * scene.power.shape[1]:  # a rise of the band goes by its area
-        power = np.ones_like(power)
-    shares = np.bincount(np.abs(owners).ravel(), power.ravel(), minlength=2)
-    number = int(shares[1:].argmax()) + 1
-    if shares[0] >= _NOISE_SHARE * shares.sum():
+    owners = scene.owners[cells]
+    # A rise of the band goes by its area, but in audio most of that is stopband.
+    is_rise = owners.shape[1] > 0.98 * scene.power.shape[1] and scene.power.shape[1] % 2 == 0
+    own, copies = _sum_shares(owners, scene.power[cells], is_rise).tolist()
+    shares = list(map(add, own, copies))
+    number = shares.index(max(shares[1:]), 1)
+    if shares[0] >= _NOISE_SHARE * sum(shares):
         return 0, False
-    return number, bool(2 * power[owners == -number].sum() > shares[number])
+    return number, copies[number] > own[number]
 
 
 def _sender(scene: Scene, box: list[int], last_frames: NDArray[np.intp]) -> _Sender:
@@ -44,8 +58,11 @@ def _sender(scene: Scene, box: list[int], last_frames: NDArray[np.intp]) -> _Sen
     return _Sender(now or then, is_copy if now else was_copy, then)
 
 
-def label(scene: Scene, boxes: NDArray[np.int32]) -> NDArray[np.int8]:
-    """What the first track of each pair is to the second. A box has two ticks and two bins."""
+def label(scene: Scene, boxes: NDArray[np.int32]) -> tuple[NDArray[np.int8], NDArray[np.intp]]:
+    """What the first track of each pair is to the second, and the transmissions of both.
+
+    A box has two ticks and two bins. A track of noise alone has the transmission 0.
+    """
     frames, bins = scene.owners.shape
     last_frames = np.zeros(np.abs(scene.owners).max() + 2, np.intp)
     for frame in range(frames):
@@ -53,9 +70,10 @@ def label(scene: Scene, boxes: NDArray[np.int32]) -> NDArray[np.int8]:
     tracks, places = np.unique(boxes.reshape(-1, 4), axis=0, return_inverse=True)
     senders = [_sender(scene, box, last_frames) for box in tracks.tolist()]
     labels = np.full(len(boxes), SEPARATE, np.int8)
-    for n, (own, other) in enumerate(places.reshape(-1, 2)):
+    middles = tracks[:, 2:].mean(axis=1).tolist()
+    for n, (own, other) in enumerate(places.reshape(-1, 2).tolist()):
         ours, theirs = senders[own], senders[other]
         if ours.number and ours.number in (theirs.number, theirs.earlier):
-            wrapped = abs(tracks[own, 2:].sum() - tracks[other, 2:].sum()) > 1.2 * bins
+            wrapped = abs(middles[own] - middles[other]) > 0.6 * bins
             labels[n] = COPY if ours.is_copy or wrapped else PART
-    return labels
+    return labels, np.array([each.number for each in senders], np.intp)[places.reshape(-1, 2)]

@@ -37,6 +37,8 @@ class Receiver:
     recovery_frames: float = 10
     image: complex = 0
     dc: complex = 0
+    oscillator: Samples | None = None  # one period of it, if it has spurs, which copy a signal
+    second_order: complex = 0  # what the mixer makes of a signal's envelope, around 0 Hz
     rail: float = np.inf  # the amplitude at which I and Q clip
     step: float = 0  # of the converter
     window: str = "hann"
@@ -69,9 +71,13 @@ class Receiver:
         return Reception(samples, antenna, parts, gain)
 
     def convert(self, samples: Samples) -> Samples:
-        """Through the mixer's imbalance and offset, and into the converter's rails."""
+        """Through the mixer's spurs, imbalance and offset, and into the converter's rails."""
         if self.is_audio:
             return np.clip(samples.real * np.float32(2**0.5), -self.rail, self.rail)
+        if self.oscillator is not None:
+            samples = samples * np.resize(self.oscillator, samples.size)
+        if self.second_order:
+            samples = samples + np.complex64(self.second_order) * np.abs(samples)
         samples = samples + np.complex64(self.image) * samples.conj() + np.complex64(self.dc)
         return np.clip(samples.view(np.float32), -self.rail, self.rail).view(np.complex64)
 
@@ -115,7 +121,7 @@ def _moving_gain(rng: Generator, frames: int) -> Samples:
 def draw_receiver(rng: Generator, frames: int, is_audio: bool = False) -> Receiver:
     """Any receiver, from a laboratory's to a cheap dongle's or a sound card's."""
     if is_audio:
-        low, high = rng.uniform(0.002, 0.03), spread(rng, 0.07, 0.48)
+        low, high = rng.uniform(0.002, 0.03), spread(rng, 0.045, 0.48)
         low = min(low, high / 8)
     else:
         high = rng.choice([0.7, rng.uniform(0.4, 0.5), rng.uniform(0.25, 0.45)], p=[0.3, 0.5, 0.2])
@@ -149,3 +155,12 @@ def eight_bits(rng: Generator, receiver: Receiver) -> None:
     """Give a receiver a dongle's converter, whose noise takes a few of its steps."""
     receiver.step = 1 / spread(rng, 2, 40)
     receiver.rail = 127 * receiver.step
+
+
+def cheap_mixer(rng: Generator, receiver: Receiver, fft: int) -> None:
+    """Give a receiver a dongle's tuner, which leaves ghosts of a strong signal in odd places."""
+    spurs = np.zeros(fft, complex)
+    spurs[rng.integers(fft, size=3)] = 10 ** (-rng.uniform(25, 60, 3) / 20)
+    spurs[0] = 1
+    receiver.oscillator = (fft * np.fft.ifft(spurs)).astype(np.complex64)
+    receiver.second_order = 10 ** (-rng.uniform(20, 60) / 20) * np.exp(2j * np.pi * rng.random())

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from streamdsdt import FrontEnd
 from training.air import Air
-from training.receiver import Receiver, Reception, draw_receiver, eight_bits
+from training.receiver import Receiver, Reception, cheap_mixer, draw_receiver, eight_bits
 from training.sweeps import Sweeps
 from training.traffic import Traffic
 from training.waveforms import spread
@@ -16,16 +16,22 @@ from training.waveforms import spread
 # Each style's share of the scenes, and the share of those that are audio.
 STYLES = {
     "devices": (0.27, 0),
-    "mixture": (0.24, 0.1),
-    "close_up": (0.09, 0.3),
-    "raster": (0.11, 0.05),
-    "weak_signal_band": (0.05, 0.8),
-    "chords": (0.05, 0.9),
-    "hopper": (0.03, 0),
-    "sounder": (0.03, 0.1),
-    "sweeps": (0.13, 0),
-    "dialling": (0, 0.9),  # these two are drawn only by name
-    "channels": (0, 0),
+    "mixture": (0.085, 0.1),
+    "calls": (0.02, 0.1),
+    "speech": (0.015, 0.3),
+    "carriers": (0.02, 0.05),
+    "decoys": (0.04, 0),
+    "close_up": (0.13, 0.35),
+    "raster": (0.09, 0.05),
+    "weak_signal_band": (0.06, 0.8),
+    "chords": (0.035, 0.9),
+    "dialling": (0.04, 0.9),
+    "hopper": (0.015, 0),
+    "sounder": (0.015, 0.1),
+    "turns": (0.025, 0),
+    "sweeps": (0.06, 0),
+    "channels": (0.045, 0),
+    "combs": (0.035, 0),
 }
 _FAINTEST = 0.1  # of a cell's power, for a transmission to own it
 _STRONG = 100.0  # times the usual cell, under which a transmission leaves no copies to speak of
@@ -77,8 +83,14 @@ def _set_up(rng: Generator, style: str, frames: int = 0) -> tuple[Air, Receiver]
     receiver = draw_receiver(rng, frames, is_audio)
     if style == "devices" and rng.random() < 0.8:
         eight_bits(rng, receiver)
-    if style == "weak_signal_band" and rng.random() < 0.6:  # a short-wave receiver's AGC
+    if style == "devices" and rng.random() < 0.4:
+        cheap_mixer(rng, receiver, fft)
+    if style == "devices" and rng.random() < 0.25:  # a dongle's AGC
+        receiver.pulled_from_db, receiver.recovery_frames = rng.uniform(8, 25), spread(rng, 0.1, 30)
+    if is_audio and style != "dialling" and rng.random() < 0.5:  # a short-wave receiver's
         receiver.pulled_from_db, receiver.recovery_frames = rng.uniform(0, 8), spread(rng, 1, 30)
+        if style == "close_up" and rng.random() < 0.4:  # into a sound card that clips its peaks
+            receiver.rail = 10 ** ((receiver.pulled_from_db + rng.uniform(4, 12)) / 20)
     return Air(rng, fft, frames, average), receiver
 
 
@@ -93,9 +105,9 @@ def draw_scene(seed: int, style: str | None = None) -> Scene:
     """A receiver and its traffic, all drawn from one seed."""
     rng = np.random.default_rng([seed, 1])
     style = style or str(rng.choice(list(STYLES), p=[share for share, _ in STYLES.values()]))
-    if style in ("sweeps", "channels"):
-        sweeps = Sweeps(rng, int(rng.uniform(150, 500)))
-        sweeps.fill() if style == "sweeps" else sweeps.fill_channels()
+    if style in ("sweeps", "channels", "combs"):
+        sweeps = Sweeps(rng, int(rng.uniform(150, 800 if style == "sweeps" else 400)))
+        getattr(sweeps, style)()
         return Scene(style, sweeps.receive(), sweeps.owners)
     air, receiver = _set_up(rng, style)
     traffic = Traffic(air, *(edge * air.fft for edge in receiver.passband))
@@ -103,7 +115,9 @@ def draw_scene(seed: int, style: str | None = None) -> Scene:
     if (style == "raster" and rng.random() < 0.5) or rng.random() < 0.1:
         traffic.raster() if rng.random() < 0.5 else traffic.mixture()
     if rng.random() < (0.7 if style == "devices" else 0.2):
-        traffic.spurs(int(spread(rng, 1, 30 if style == "devices" else 12)))
+        traffic.spurs(int(spread(rng, 1, 50 if style == "devices" else 12)))
+    if rng.random() < (0.3 if style == "devices" else 0.03):
+        traffic.humps()
     if rng.random() < 0.1:
         traffic.static()
     return _received(style, air, receiver)

@@ -12,18 +12,18 @@ class Sweeps:
     """Bins are independent, and a signal is on or off for a whole frame."""
 
     def __init__(self, rng: Generator, frames: int) -> None:
-        self.rng, self.frames, self.bins = rng, frames, int(spread(rng, 128, 1500))
+        self.rng, self.frames, self.bins = rng, frames, int(spread(rng, 128, 2100))
         self.looks = int(rng.choice([1, 1, 4, spread(rng, 2, 200)]))
         self.owners = np.zeros((frames, self.bins), np.int16)
         self._noiselike, self._steady, self._most = np.zeros((3, frames, self.bins), np.float32)
-        self._sent = 0
+        self._sent, self._has_single_bins = 0, rng.random() < 0.35
         # The spectra of an IQ receiver have each signal's image too.
         self._image = 10 ** (-rng.uniform(2.2, 4.5)) * (self.bins % 2 == 0 and rng.random() < 0.4)
 
-    def fill(self) -> None:
+    def sweeps(self) -> None:
         """Add lines and channels: steady, in bursts, on one clock, or blinking at random."""
         rng = self.rng
-        kind = rng.choice(["any", "lines", "raster"], p=[0.45, 0.3, 0.25])
+        kind = rng.choice(["any", "lines", "raster"], p=[0.7, 0.15, 0.15])
         count = int(spread(rng, 2, min(self.bins / 12, 60 if kind == "lines" else 16)))
         width = spread(rng, 1, self.bins / count / 1.15) if kind == "raster" else 0
         if kind == "raster" and rng.random() < 0.35:  # a comb, or a band that is full of channels
@@ -33,32 +33,49 @@ class Sweeps:
             max(width * rng.uniform(1.05, 2), width + spread(rng, 3, 20)), self.bins / count
         )
         origin = rng.random() * (self.bins - spacing * count) + spacing / 2
-        clock, shared, snr_db = self._timetable(), rng.random() < 0.45, rng.uniform(6, 42)
-        blinks, scatter = rng.random() < 0.35, rng.choice([0, 3, 8])
+        clock, shared, snr_db = (
+            self._timetable(),
+            rng.random() < (0.15 if kind == "any" else 0.45),
+            rng.uniform(6, 42),
+        )
+        blinks, scatter = rng.random() < (0.15 if kind == "any" else 0.35), rng.choice([0, 3, 8])
+        loudest_db, ends = rng.choice([3, 45]), 2 * (rng.random() < 0.25)
         duty = spread(rng, 0.02, 0.3) if rng.random() < 0.35 else rng.uniform(0.3, 0.75)
         clock = clock if kind != "raster" or rng.random() < 0.5 else np.ones(self.frames, bool)
         for n in range(count):
             place = origin + n * spacing if kind == "raster" else rng.uniform(0, self.bins)
             if kind == "any":
+                # The ends of a sweep are no neighbours, as those of an FFT are.
+                place = (n % 2) * (self.bins - 1) if n < ends else place
                 width = spread(rng, 2, self.bins / 8) * (rng.random() < 0.6)
-                snr_db = rng.uniform(-6, 45)
+                snr_db = rng.uniform(-7, loudest_db)
             on = clock if shared else self._timetable()
             if blinks:
                 on = on & (rng.random(self.frames) < duty * rng.uniform(0.7, 1.3))
             self._send(place, width, snr_db + rng.normal(0, scatter), on)
 
-    def fill_channels(self) -> None:
+    def channels(self) -> None:
         """Add flat channels side by side: steady, on one clock, or each keyed at random."""
         rng = self.rng
-        count = min(int(spread(rng, 2, 25)), self.bins // 16)
+        count = min(int(spread(rng, 2, 35)), self.bins // 16)
         spacing = self.bins / count * rng.uniform(0.25, 0.95)
         width = min(spacing * rng.uniform(0.45, 0.9), spacing - 2.5)
         origin = spacing / 2 + rng.random() * (self.bins - spacing * count)
         clock, duty = self._timetable(), rng.choice([1, rng.uniform(0.3, 0.7)])
-        snr_db, scatter = rng.uniform(12, 30), rng.choice([0, 3, 6, 12])
+        snr_db, scatter = rng.uniform(2, 30), rng.choice([0, 3, 6, 12])
         for n in range(count):
             on = clock & (rng.random(self.frames) < duty)
             self._send(origin + n * spacing, max(width, 1), snr_db + rng.normal(0, scatter), on, 60)
+
+    def combs(self) -> None:
+        """Add like lines on a raster: steady, or each blinking as a hopper's channels do."""
+        rng = self.rng
+        spacing, duty, snr_db = spread(rng, 5, 30), spread(rng, 0.01, 0.6), rng.uniform(12, 35)
+        duty = rng.choice([duty, rng.uniform(0.15, 0.5), 1], p=[0.5, 0.3, 0.2])
+        count = min(int(spread(rng, 6, 300 if duty == 1 else 100)), int(self.bins / spacing))
+        origin, scatter = rng.random() * (self.bins - spacing * count), rng.choice([0, 0, 3])
+        for place in origin + spacing * np.arange(count):
+            self._send(place, 0, snr_db + rng.normal(0, scatter), rng.random(self.frames) < duty)
 
     def _timetable(self) -> NDArray[np.bool_]:
         rng, on = self.rng, np.zeros(self.frames, bool)
@@ -78,7 +95,7 @@ class Sweeps:
             shape = np.exp(
                 -(np.minimum(np.abs(2 * away / width), 4) ** (order or rng.choice([2, 6, 60])))
             )
-        elif rng.random() < 0.5:
+        elif self._has_single_bins:
             shape = 1.0 * (np.abs(away) < 0.5)
         else:  # a tone through a Hann window
             shape = (np.sinc(away) + (np.sinc(away - 1) + np.sinc(away + 1)) / 2) ** 2

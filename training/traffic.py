@@ -20,13 +20,15 @@ def _keyed(rng: Generator, average: float) -> Waveform:
     code = str(rng.choice(["pwm", "ppm", "manchester"], p=[0.4, 0.35, 0.25]))
     unit = spread(rng, 0.025, 0.35 if code == "ppm" else 0.6)
     pause = rng.uniform(0, LONGEST_PAUSE) * rng.choice([0.4, 1]) * average
-    pull = rng.normal(0, 25) * (rng.random() < 0.25)
+    pull = rng.choice([-1, 1]) * spread(rng, 5, 250) * (rng.random() < 0.3)
     return w.pulses(code, unit, pause, spread(rng, 0.003, 0.2), pull)
 
 
 def _shifted(rng: Generator, width: float) -> Waveform:
     tones = int(rng.choice([2, 4, 8], p=[0.7, 0.22, 0.08]))
     index = spread(rng, 0.5, 40 if tones == 2 else 8)  # the tones' spacing over the baud rate
+    if rng.random() < 0.3:  # designers like whole numbers, which put lines into the spectrum
+        index = max(round(index), 0.5)
     baud = max(width / ((tones - 1) * index + 1), 0.15)
     repeat = int(spread(rng, 16, 300)) * (rng.random() < 0.5)
     return w.fsk(baud, baud * index, tones, spread(rng, 0.01, 0.3), repeat)
@@ -39,7 +41,7 @@ def draw_waveform(rng: Generator, widest: float) -> Waveform:
     makers: list[tuple[float, Callable[[], Waveform]]] = [
         (3, w.carrier),
         (2.5, lambda: w.psk(width / 1.2, rng.choice([2, 4, 8]), rng.uniform(0.15, 0.6))),
-        (0.5, lambda: w.after_preamble(w.psk(width / 1.2), rng.uniform(0.02, 0.15))),
+        (1, lambda: w.after_preamble(w.psk(width / 1.2), rng.uniform(0.02, 0.2))),
         (0.7, lambda: w.qam(width / 1.1)),
         (0.3, lambda: w.hard_psk(width / 4)),
         (0.5, lambda: w.hiss(width)),
@@ -88,11 +90,15 @@ class Traffic:
         """A free place for something this wide, or None."""
         for _ in range(12 if width < self.span else 0):
             place = self.rng.uniform(self.low + width / 2, self.high - width / 2)
-            low, high = place - width / 2 - 2, place + width / 2 + 2
-            if all(high < start or stop < low for start, stop in self._taken):
-                self._taken.append((low, high))
+            if self._take(place, width):
                 return place
         return None
+
+    def _take(self, place: float, width: float) -> bool:
+        low, high = place - width / 2 - 2, place + width / 2 + 2
+        is_free = all(high < start or stop < low for start, stop in self._taken)
+        self._taken += [(low, high)] * is_free
+        return is_free
 
     def timetable(self, steady: float = 0.3) -> list[tuple[float, float]]:
         """The starts and lengths of one station's transmissions."""
@@ -124,6 +130,14 @@ class Traffic:
             snr_db = rng.exponential(6) - (3 if waveform.width else 0)
             self.air.send(waveform, place, snr_db, path=Path(wander=0.3 * (rng.random() < 0.2)))
 
+    def humps(self) -> None:
+        """The wide, faint humps of switching supplies and screens."""
+        rng = self.rng
+        for _ in range(rng.integers(1, 4)):
+            waveform, place = w.hiss(spread(rng, 25, 200)), rng.uniform(self.low, self.high)
+            for start, frames in self.timetable(0.7):
+                self.air.send(waveform, place, rng.uniform(-6, 5), start, frames)
+
     def static(self) -> None:
         """Crashes over the whole band."""
         rng = self.rng
@@ -134,24 +148,32 @@ class Traffic:
         """Remote controls and sensors near a dongle, on top of whatever else is there."""
         rng, air = self.rng, self.air
         for _ in range(rng.choice([1, 1, 1, 2, 3])):
-            if rng.random() < 0.6:
+            if (kind := rng.random()) < 0.55:
                 waveform, length = _keyed(rng, air.stride / air.fft), spread(rng, 8, 300)
+            elif kind < 0.8:  # cheap crystals need tones far apart, whatever the baud rate
+                baud, spacing = air.fft * spread(rng, 0.004, 0.1), self.span * rng.uniform(0.1, 0.5)
+                repeat = int(spread(rng, 40, 400)) * (rng.random() < 0.8)
+                waveform = w.fsk(baud, spacing, 2, spread(rng, 0.01, 0.3), repeat)
+                length = spread(rng, 1.5, 150)
             else:
                 waveform = _shifted(rng, self.span * spread(rng, 0.03, 0.5))
-                length = spread(rng, 2, 60)
+                length = spread(rng, 1, 60)
             path = Path(
                 drift=rng.normal(0, 5) * (rng.random() < 0.4),
                 wander=spread(rng, 0.3, 8) * (rng.random() < 0.4),
                 rise=spread(rng, 0.002, 0.1),
                 phase_noise=spread(rng, 0.005, 0.2) * (rng.random() < 0.5),
             )
-            place = rng.uniform(self.low, self.high) * (1 - min(waveform.width / self.span, 0.9))
-            total_db = rng.triangular(-10, 26, 48)  # over the noise of the whole band
+            room = 1 - min(waveform.width / self.span, 0.9) * (waveform.modulation != "ook")
+            place = room * rng.uniform(self.low, self.high)
+            total_db = rng.triangular(-10, 26, 52)  # over the noise of the whole band
             snr_db = total_db + 10 * np.log10(air.fft / max(waveform.width, 1.5))
             start = rng.uniform(4, max(air.frames - length, 40))
             for _ in range(rng.choice([1, 1, 2, 5])):
                 air.send(waveform, place, snr_db, start, length, path)
                 start += length + LONGEST_PAUSE + spread(rng, 3, 100)
+        if rng.random() < 0.3:  # a faint neighbour, which must not pass for a copy
+            self.station(draw_waveform(rng, self.span / 8), rng.uniform(3, 25), 0)
 
     def mixture(self) -> None:
         """Stations of all kinds, from the faintest to the strongest."""
@@ -161,14 +183,61 @@ class Traffic:
             snr_db = rng.uniform(-5, 28) if rng.random() < 0.8 else rng.uniform(28, 55)
             self.station(draw_waveform(rng, max(widest, 12)), snr_db)
 
+    def carriers(self) -> None:
+        """So many lines that some lie where another's copy would."""
+        rng, least_db = self.rng, self.rng.uniform(8, 25)
+        for _ in range(int(spread(rng, 12, np.clip(self.span / 10, 12, 100)))):
+            if (place := self.room(2)) is not None:
+                for start, frames in self.timetable(0.93):
+                    self.air.send(w.carrier(), place, least_db + rng.uniform(0, 20), start, frames)
+
+    def speech(self) -> None:
+        """Stations on single sideband. Each word is a transmission."""
+        rng, air = self.rng, self.air
+        for _ in range(rng.integers(1, 4)):
+            waveform, snr_db = w.word(spread(rng, 20, max(self.span / 4, 20))), rng.uniform(6, 35)
+            place, start, length = self.room(waveform.width), rng.uniform(0, 40), spread(rng, 5, 40)
+            while place is not None and start < air.frames:
+                frames = length * rng.uniform(0.5, 1.5)
+                air.send(waveform, place, snr_db, start, frames, Path(rise=rng.uniform(0.2, 2)))
+                start += frames + LONGEST_PAUSE + spread(rng, 2, 20)
+
+    def calls(self) -> None:
+        """Stations whose side bands come and go, or whose tones take slow turns."""
+        rng = self.rng
+        for _ in range(rng.integers(2, 5)):
+            tone = spread(rng, 3, max(self.span / 25, 3))
+            waveform = w.signalling(tone, spread(rng, 0.5, 3), rng.random() < 0.7)
+            if rng.random() < 0.35:
+                waveform = w.fsk(spread(rng, 0.08, 1), 2 * tone, rng.choice([2, 2, 4]))
+            self.station(waveform, rng.uniform(8, 35))
+
+    def decoys(self) -> None:
+        """Strong stations, and faint ones of their own beside them and near their images."""
+        rng, air = self.rng, self.air
+        for _ in range(rng.integers(1, 4)):
+            strong, snr_db = draw_waveform(rng, self.span / 8), rng.uniform(20, 45)
+            if (place := self.room(strong.width)) is None:
+                continue
+            for start, frames in self.timetable(0.6):
+                air.send(strong, place, snr_db, start, frames)
+            for side in rng.choice([-1, 0, 0, 1], 2):
+                faint = draw_waveform(rng, self.span / 12)
+                beside = place + side * ((strong.width + faint.width) / 2 + spread(rng, 5, 30))
+                near = beside if side else rng.normal(-place, 3 + strong.width / 3)
+                if self._take(near, faint.width):
+                    faint_db = rng.uniform(-3, snr_db - 15)
+                    for start, frames in self.timetable(0.6):
+                        air.send(faint, near, faint_db, start, frames)
+
     def close_up(self) -> None:
         """One or two stations that fill much of the band, as when a user has tuned to them."""
         rng = self.rng
         for _ in range(rng.integers(1, 3)):
             widest = self.span * rng.uniform(0.2, 0.7)
             waveform = max((draw_waveform(rng, widest) for _ in range(3)), key=lambda x: x.width)
-            if rng.random() < 0.25:  # as a teleprinter's or a radiosonde's
-                waveform = _shifted(rng, spread(rng, 12, max(self.span / 6, 24)))
+            if rng.random() < 0.35:  # as a teleprinter's or a radiosonde's
+                waveform = _shifted(rng, spread(rng, 6, max(self.span / 6, 24)))
             # Some recordings have next to no noise, and show every skirt.
             self.station(waveform, rng.uniform(3, 55) + 45 * (rng.random() < 0.25), 0.45)
 
@@ -251,6 +320,20 @@ class Traffic:
         for start in np.arange(rng.uniform(0, 30), air.frames, dwell + rng.uniform(0, 3)):
             if (others := places[np.abs(places - place) > 1.5 * spacing]).size:
                 air.send(waveform, place := rng.choice(others), snr_db, start, dwell)
+
+    def turns(self) -> None:
+        """Unlike senders that take turns with next to no pause, as on a shared packet channel."""
+        rng, air = self.rng, self.air
+        senders = []
+        for _ in range(rng.integers(2, 6)):
+            waveform = draw_waveform(rng, self.span * rng.uniform(0.1, 0.35))
+            place = rng.uniform(self.low, self.high) * (1 - min(waveform.width / self.span, 0.9))
+            senders.append((waveform, place, rng.uniform(3, 30)))
+        start, pause = rng.uniform(0, 30), spread(rng, 0.5, 10)
+        while start < air.frames:
+            senders.append(senders.pop(rng.integers(len(senders) - 1)))
+            air.send(*senders[-1], start, length := spread(rng, 8, 60))
+            start += length + pause * rng.uniform(0, 2)
 
     def sounder(self) -> None:
         """A carrier that sweeps across other stations."""

@@ -278,6 +278,24 @@ def voiced(kind: str, audio: float, deviation: float = 0) -> Waveform:
     return Waveform({"ssb": audio, "am": 2 * audio, "fm": 2 * deviation + audio}[kind], make, kind)
 
 
+def word(width: float) -> Waveform:
+    """One vowel on single sideband: a gliding pitch, under two or three formants."""
+
+    def make(rng: Generator, count: int, size: int) -> Samples:
+        lines, resonances = rng.integers(10, 28), rng.integers(2, 4)
+        fundamental = turned(width / lines * np.linspace(1, rng.uniform(0.8, 1.2), count), size)
+        formants = (np.arange(resonances) + rng.uniform(0.1, 0.9, resonances)) / resonances
+        away = (np.linspace(0, 1, lines)[:, None] - formants) / rng.uniform(0.05, 0.2)
+        powers = np.exp(-(away**2) / 2) @ 10 ** -rng.uniform(0, 1.2, resonances) + 1e-3
+        harmonic, voice = phasor(-width / 2 / size * np.arange(count)), 0
+        for power in powers:
+            voice = voice + np.float32(power**0.5) * phasor(rng.random(1)) * harmonic
+            harmonic = harmonic * fundamental
+        return voice
+
+    return Waveform(width, make, "ssb")
+
+
 def toned_fm(tone: float, deviation: float) -> Waveform:
     """FM by one of two tones in turn, as in packet radio, which makes a comb of lines."""
 
@@ -288,6 +306,20 @@ def toned_fm(tone: float, deviation: float) -> Waveform:
         return turned(deviation * sound, size)
 
     return Waveform(2 * deviation + 3 * tone, make, "fm")
+
+
+def signalling(tone: float, index: float, is_fm: bool) -> Waveform:
+    """A carrier with bursts of one or two audio tones on it, as in dialling or selective calls."""
+
+    def make(rng: Generator, count: int, size: int) -> Samples:
+        rate, duty = 1 / spread(rng, 8, 120), rng.uniform(0.4, 0.9)
+        turns, sound = np.arange(count) * rate / size, np.zeros(count, np.float32)
+        for low in (0.4, 0.7)[rng.integers(2) :]:
+            pitches = tone * rng.uniform(low, low + 0.3, int(count * rate / size) + 1)
+            sound += turned(pitches[turns.astype(int)], size).real * (turns % 1 < duty) / 2
+        return turned(index * tone * sound, size) if is_fm else 1 + 0.9 * sound + 0j
+
+    return Waveform(2 * tone * (1 + index * is_fm), make, "fm" if is_fm else "am")
 
 
 def after_preamble(waveform: Waveform, share: float) -> Waveform:

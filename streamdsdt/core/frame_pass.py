@@ -177,8 +177,6 @@ def _link(
         management.retire_tracks(model, rows, tracks, linker["sums"], notes)
         groups.regroup(model, tracks, notes)
     tell_starts(model, tracks, linker["sums"], notes)
-    if model["relinked"]:
-        groups.regroup(model, tracks, notes)
     groups.choose_loudest(model, tracks)
 
 
@@ -202,6 +200,7 @@ def _learn_tail(
     model["spreads"][model["block_frames"]] = spread
     model["peak_counts"][model["block_frames"]] = lower_top
     calm = not is_wider(model, spread) and not is_wider(model, model["spread"] ** 2 / spread)
+    calm &= not 0 < model["waited"] < 2 * MEMORY  # a floor that waits may not fit
     if calm and (not model["fitted"] or lower_top <= peak_limit(model["expected_peaks"])):
         count_peaks(peaks, model["level"], model["histogram"])
         model["calm_frames"] += watched
@@ -360,6 +359,6 @@ def measure_open(state: Records, tracks: Records, linker: Records, notes: Record
     model = state[0]
     model["notes"] = 0
     for index in range(model["tracks"]):
-        if tracks[index]["teller"] >= 0:
+        if tracks[index]["serial"]:
             tell(model, tracks, index, memory.UPDATE, linker[0]["sums"], notes)
     return int(model["notes"])

@@ -34,9 +34,10 @@ def hand_over(old: Model, new: Model) -> None:
     tracks = tracks[followed & (tracks["low"] >= 0) & (tracks["high"] < ignored.size)]
     tracks = tracks[[not changed[each["low"] : each["high"] + 1].any() for each in tracks]]
     # They are numbered anew, so each asks for its partners again.
-    for name in ("parent", "forerunner", "bond", "next_member", "loudest"):
+    for name in ("partner", "next_member", "loudest"):
         tracks[name] = memory.NOBODY
     tracks["group"], tracks["is_copy"], tracks["next_ask"] = np.arange(len(tracks)), False, 0
+    tracks["odds"] = 0
     values["state"] |= {"tracks": len(tracks), "vacant": 0, "rise": memory.NOBODY}
     values["state"] |= {"stop_bins": 0, "deep_chunks": 0, "plateau_db": 0}  # until the next refresh
     values["state"]["checksum"] = 0  # the next frame is no repeat

@@ -2,22 +2,24 @@
 
 from streamdsdt.core import memory
 from streamdsdt.core.detect.extent import core_bins
-from streamdsdt.core.detect.history import DEPTH, LATEST, forget
+from streamdsdt.core.detect.history import LATEST, forget
 from streamdsdt.core.detect.ignored import is_ignored_skirt
+from streamdsdt.core.detect.leeway import skirt_leeway
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.groups import outranks
 from streamdsdt.core.link.notes import ANNOUNCE_TICKS, adds_to_event, sum_group, tell_end
+from streamdsdt.core.link.partners import hand_to
 from streamdsdt.core.memory import DEAD, NOBODY, OFF, ON, OWNER, Floats, Record, Records
-from streamdsdt.core.track.accumulators import pool
+from streamdsdt.core.track.accumulators import is_slight, pool
 from streamdsdt.core.track.deblending import is_one_hill
-from streamdsdt.core.track.onset import has_onset, is_change_of_floor
+from streamdsdt.core.track.onset import date_back, has_onset, is_change_of_floor
 from streamdsdt.core.track.presence import longest_gap, overdue
 from streamdsdt.core.track.review import give_to_floor, review
-from streamdsdt.core.track.tracks import bind, is_claiming, paint, unpaint, usual_score
+from streamdsdt.core.track.tracks import cover, is_claiming, paint, unpaint
 
 LINGER = 8  # ticks for which an ended track can still turn out to be a piece of another
+_HYSTERESIS = 0.7  # of the error by which hills are cut, so that a join is not soon undone
 _MERGE_TICKS = 8  # that two tracks must have been seen together
-_RETURN_EVIDENCE = 144.0  # a faint one lingers on until its return could have this squared score
 
 
 @lean
@@ -30,24 +32,21 @@ def _absorb_neighbour(
         piece = int(rows[OWNER, side]) if 0 <= side < model["bins"] else NOBODY
         other = tracks[max(piece, 0)]
         # Wide hills are cut apart by the chance of one frame, and narrow ones are not.
-        linked = (
-            other["group"] == track["group"] or min(core_bins(track), core_bins(other)) > LATEST
-        )
-        if piece < 0 or not linked or not outranks(track, other):
+        is_wide = min(core_bins(track), core_bins(other)) > LATEST
+        if piece < 0 or not (is_wide or other["group"] == track["group"]):
             continue
         ticks = max(first, other["clear_since"]), model["tick"]
-        if ticks[1] - ticks[0] >= _MERGE_TICKS and is_one_hill(
-            model, rows, track, other, ticks, hills
-        ):
+        may_absorb = outranks(track, other) and ticks[1] - ticks[0] >= _MERGE_TICKS
+        doubt = 1.0 if is_wide else _HYSTERESIS
+        if may_absorb and is_one_hill(model, rows, track, other, ticks, doubt, hills):
             unpaint(rows, tracks, piece)
+            if adds_to_event(other, piece):
+                pool(track["inherited"], other["own"])
+            # What is left of it is a hint, which hands on its links and its event as it ends.
             other["state"], other["retiring"], other["amplitude"] = OFF, True, 0.0
-            other["born"] = other["seen"] + 2  # which leaves nothing to forget
-            bind(tracks, piece, index)
-            model["relinked"] = True
-            track["low"], track["high"] = (
-                min(track["low"], other["low"]),
-                max(track["high"], other["high"]),
-            )
+            other["confirmed"], other["own"]["opened"] = False, -1
+            hand_to(model, tracks, piece, index)
+            cover(track, other)
             track["next_review"] = model["tick"] + 1
             paint(rows, tracks, index)
 
@@ -64,12 +63,16 @@ def review_tracks(
             continue
         if track["onset_seen"] < 0:
             track["onset_seen"], track["next_ask"] = has_onset(model, rows, track), tick
+            date_back(model, rows, track)
             for i in range(track["low"], track["high"] + 1 if track["onset_seen"] else 0):
                 rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
         due = track["next_review"] <= tick and track["clear_since"] <= tick
         if due and model["links"] and not track["cusum"]:
             first = review(model, rows, tracks, index, hills)
-            if model["ignored"] and is_ignored_skirt(model, rows, frame, track):
+            leeway = skirt_leeway(model, rows, track["core_low"], track["core_high"])
+            if 1 + track["top"] < leeway or (
+                model["ignored"] and is_ignored_skirt(model, rows, frame, track)
+            ):
                 unpaint(rows, tracks, index)
                 track["state"], track["confirmed"], track["amplitude"] = OFF, False, 0.0
                 continue
@@ -102,88 +105,71 @@ def mark_retiring(model: Record, tracks: Records) -> bool:
         track = tracks[index]
         if track["state"] == DEAD or track["state"] == ON:
             continue
-        late, linger = overdue(model, track), 0.0
-        if track["broadband"]:
-            linger = ANNOUNCE_TICKS
-        elif track["confirmed"]:
-            linger = LINGER + min(_RETURN_EVIDENCE / usual_score(model, track) ** 2, DEPTH)
+        late = overdue(model, track)
+        linger = ANNOUNCE_TICKS if track["broadband"] else LINGER * track["confirmed"]
         track["retiring"] |= late > linger and model["frames"] > track["held_until"]
         any_retiring |= track["retiring"] != 0
         if track["confirmed"] and (track["retiring"] or late == 1):
             track["next_ask"] = tick
     for index in range(model["tracks"] if any_retiring else 0):
         track = tracks[index]
-        for link in (track["parent"], track["forerunner"]):
-            if link >= 0 and tracks[link]["retiring"]:
-                track["next_ask"] = tick
+        if track["partner"] >= 0 and tracks[track["partner"]]["retiring"]:
+            track["next_ask"] = tick
     return any_retiring
 
 
 @lean
-def _are_linked(tracks: Records, one: int, other: int) -> bool:
-    ours, theirs = tracks[one], tracks[other]
-    chose = ours["parent"] == other or ours["forerunner"] == other or ours["bond"] == other
-    chosen = theirs["parent"] == one or theirs["forerunner"] == one or theirs["bond"] == one
-    return bool(chose or chosen)
-
-
-@lean
 def _find_heir(tracks: Records, index: int) -> int:
-    """The best of a track's partners, or NOBODY if only copies and hints would be left."""
-    heir, goes_on, member = NOBODY, False, tracks[index]["group"]
+    """A track's partner, or else the best of its group that could go on with the event."""
+    track, heir, member = tracks[index], NOBODY, tracks[index]["group"]
+    if track["partner"] >= 0:
+        return int(track["partner"])
     while member >= 0:
         other = tracks[member]
-        if member != index and other["state"] != DEAD:
-            goes_on |= adds_to_event(other, member)
-            if _are_linked(tracks, index, member) and (heir < 0 or outranks(other, tracks[heir])):
-                heir = member
+        counts = member != index and adds_to_event(other, member)
+        counts = counts and not (
+            adds_to_event(track, index) and is_slight(other["own"], track["own"])
+        )
+        if counts and (heir < 0 or outranks(other, tracks[heir])):
+            heir = member
         member = other["next_member"]
-    return heir if goes_on else NOBODY
+    return heir
 
 
 @lean
-def _bequeath(tracks: Records, index: int, heir: int) -> None:
-    """Hand a track's sums, its event and its links to one of its partners."""
-    track, successor = tracks[index], tracks[heir]
+def _bequeath(tracks: Records, index: int, heir: int, tick: int) -> None:
+    """Hand a track's sums, its event and the links to it to an heir, and take it off the list."""
+    track, successor, member = tracks[index], tracks[heir], tracks[index]["group"]
     if adds_to_event(track, index):
         pool(successor["inherited"], track["own"])
     pool(successor["inherited"], track["inherited"])
     successor["joins"] += track["joins"]
-    if track["serial"]:
-        successor["serial"], tracks[track["group"]]["teller"] = track["serial"], heir
-    # Bonds to it are cut first, so that no chain of them leads through it.
-    for binding in (False, True):
-        member = track["group"]
-        while member >= 0:
-            other = tracks[member]
-            if member != index and other["state"] != DEAD:
-                if binding and other["orphaned"]:
-                    other["orphaned"] = False
-                    bind(tracks, member, heir)
-                elif not binding and _are_linked(tracks, index, member):
-                    _unlink(other, index)
-                    other["orphaned"] = True
-            member = other["next_member"]
-
-
-@lean
-def _unlink(track: Record, other: int) -> None:
-    track["parent"] = NOBODY if track["parent"] == other else track["parent"]
-    track["forerunner"] = NOBODY if track["forerunner"] == other else track["forerunner"]
-    track["bond"] = NOBODY if track["bond"] == other else track["bond"]
+    successor["serial"] += track["serial"]
+    leader, listed = heir if member == index else member, NOBODY
+    while member >= 0:
+        other = tracks[member]
+        following, other["group"] = other["next_member"], leader
+        if other["partner"] == index:
+            other["partner"], other["settled"] = heir, tick
+        if member != leader and member != index:
+            other["next_member"], listed = listed, member
+        member = following
+    tracks[leader]["next_member"] = listed
+    if track["partner"] < 0:
+        successor["partner"], successor["odds"], successor["is_copy"] = NOBODY, 0.0, False
 
 
 @lean
 def _remove(model: Record, rows: Floats, tracks: Records, index: int) -> None:
     track = tracks[index]
-    if track["confirmed"] and not track["broadband"] and track["born"] <= track["seen"]:
+    if track["confirmed"] and not track["broadband"]:
         forget(rows, track["low"], track["high"], track["born"], track["seen"] + 1, model["tick"])
         # What was there from the start has been in the mean, and must not outlast itself there.
         lasted = track["onset_seen"] == 0 and track["seen"] - track["born"] > LATEST
         for i in range(track["low"], track["high"] + 1 if lasted else 0):
             rows[memory.WEIGHT, i] = rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
     track["state"], track["counted"], track["retiring"], track["serial"] = DEAD, False, False, 0
-    track["parent"] = track["forerunner"] = track["bond"] = track["loudest"] = NOBODY
+    track["partner"] = track["loudest"] = NOBODY
     model["vacant"], model["relinked"] = min(model["vacant"], index), True
     model["rise"] = NOBODY if model["rise"] == index else model["rise"]
 
@@ -198,11 +184,11 @@ def retire_tracks(
             continue
         heir = _find_heir(tracks, index)
         if heir >= 0:
-            _bequeath(tracks, index, heir)
+            _bequeath(tracks, index, heir, model["tick"])
             _remove(model, rows, tracks, index)
             continue
         track, member = tracks[index], tracks[index]["group"]
-        if model["hold"] and tracks[member]["teller"] >= 0:
+        if model["hold"] and tracks[member]["serial"]:
             sum_group(tracks, member, sums)
             track["held_until"] = sums["last_frame"] + model["hold"] + LINGER
             if model["frames"] <= track["held_until"]:
@@ -213,7 +199,7 @@ def retire_tracks(
             other = tracks[member]
             if other["state"] != DEAD:
                 # What is still on after all of that was no copy of it.
-                other["parent"] = other["forerunner"] = other["bond"] = NOBODY
+                other["partner"], other["odds"], other["is_copy"] = NOBODY, 0.0, False
                 if other["retiring"] or other["seen"] < model["tick"] or other["broadband"]:
                     _remove(model, rows, tracks, member)
             member = other["next_member"]

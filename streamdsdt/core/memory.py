@@ -98,7 +98,7 @@ STATE = np.dtype(
         *_fields("f8", "peak_height cut_height expected_peaks threshold sure_height spacing doubt"),
         *_fields("f8", "novelty cap gain least_contrast tile_score sure_score"),
         ("variance", "f8", (WIDTHS, DURATIONS)),  # of a tile's mean, times its cells
-        *_fields("i8", "stop_bins deep_chunks passband_bins plateau_low plateau_high"),
+        *_fields("i8", "hop stop_bins deep_chunks passband_bins plateau_low plateau_high"),
         *_fields("f8", "stop_db passband_db plateau_db sky_gain"),
         ("reference_error", "f8"),  # in dB, of the reference's mean in one bin
         ("floor_variance", "f8"),  # of the baseline in one bin
@@ -145,6 +145,9 @@ ACCUMULATOR = np.dtype(
 
 ENVELOPE = 32  # ticks
 
+# A group's energy, two moments of its place, and its first frame.
+OUTLINE = np.dtype(_fields("f8", "energy place squared_place first_frame"))
+
 # A piece of a signal that is being followed. Its reach is all that it raises, and its core is
 # where its presence is tested. Powers are in units of the noise in one bin, noise taken off.
 TRACK = np.dtype(
@@ -160,10 +163,13 @@ TRACK = np.dtype(
         *_fields("i8", "span pending_hits"),
         *_fields("f8", "amplitude pending_frames"),
         ("component", COMPONENT),
-        # Its links, each to a track or NOBODY, and the group that they make.
-        *_fields("i8", "parent forerunner bond is_copy next_ask rank retiring orphaned"),
-        *_fields("i8", "group next_member loudest teller serial joins held_until"),
+        # Its link, to a track or NOBODY, and its group, whose leader has the event's serial.
+        *_fields("i8", "partner is_copy next_ask rank retiring"),
+        ("settled", "i8"),  # the tick up to which its link is not asked about again
+        *_fields("i8", "group next_member loudest serial joins held_until"),
+        *_fields("f8", "odds copy_odds"),  # over 0 if it is linked, and if it is then a copy
         ("strength", "f8"),  # its energy in dB
+        ("outline", OUTLINE),  # of its group, if it is the leader
         ("envelope", "f4", (ENVELOPE,)),
         ("own", ACCUMULATOR),
         ("inherited", ACCUMULATOR),  # from the members of its group that have ended

@@ -5,6 +5,8 @@ of sums start from their trend, and are measured from the next frame on.
 
 Versions 2 and 3 had no links between tracks. All that they learned carries over, and so do their
 tracks, each as a group of its own. An open rise of the whole band is dropped.
+
+Version 4 had three kinds of link. Its groups stay as they are, each track linked to its leader.
 """
 
 from typing import Any
@@ -13,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdsdt.core import memory
+from streamdsdt.core.link.partners import SURE_ODDS
 from streamdsdt.core.model import Model
 from streamdsdt.core.noise.baseline import find_passband
 from streamdsdt.core.snapshot import apply_snapshot, check_indices, fill, set_tail, take_snapshot
@@ -45,10 +48,10 @@ def _upgrade_tracks(old: NDArray[np.void]) -> NDArray[np.void]:
     tracks["pending_hits"], tracks["pending_frames"] = old["unsure_hits"], old["unsure_frames"]
     tracks["place"] = tracks["first_place"] = old["peak"]
     tracks["envelope"] = (old["level"] * (old["core_high"] - old["core_low"] + 1))[:, None]
-    for name in ("parent", "forerunner", "bond", "next_member", "loudest", "moved", "held_until"):
+    for name in ("partner", "next_member", "loudest", "moved", "held_until"):
         tracks[name] = memory.NOBODY
     tracks["inherited"]["opened"], tracks["group"] = -1, np.arange(len(old))
-    tracks["teller"] = np.where(old["serial"], tracks["group"], memory.NOBODY)
+    tracks["settled"] = -memory.ENVELOPE
     return tracks
 
 
@@ -60,20 +63,42 @@ def apply_version_3(model: Model, values: dict[str, Any], arrays: dict[str, NDAr
     rows[memory.AVOIDED], rows[memory.FLOOR] = old[_OLD_AVOIDED], arrays["floor"]
     state = values["state"]
     added = {"slow_level": state["calm_level"], "floor_frames": state["block_frames"]}
+    passband_db = find_passband(rows[memory.FLOOR], model.baseline.real)
     upgraded = {
         "state": defaults["state"] | state | added,
-        "baseline": values["baseline"] | {"passband_db": find_passband(rows[memory.FLOOR])},
+        "baseline": values["baseline"] | {"passband_db": passband_db},
     }
     tracks = _upgrade_tracks(arrays["tracks"])
     apply_snapshot(model, values | upgraded, blank | arrays | {"rows": rows, "tracks": tracks})
+
+
+def apply_version_4(model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
+    """Fill a new model. Raises as `apply_snapshot` does."""
+    old = arrays["tracks"]
+    tracks = np.zeros(len(old), memory.TRACK)
+    for name in set(old.dtype.names or ()) & set(tracks.dtype.names or ()):
+        tracks[name] = old[name]
+    led = (old["group"] == np.arange(len(old))) | (old["state"] == memory.DEAD)
+    tracks["partner"] = np.where(led, memory.NOBODY, old["group"])
+    tracks["odds"], tracks["copy_odds"] = SURE_ODDS * ~led, 2 * old["is_copy"] - 1
+    tracks["settled"] = values["state"]["tick"]
+    tracks["serial"] = old["serial"][old["teller"]] * (old["teller"] >= 0)
+    state = values["state"] | {"hop": 0}
+    apply_snapshot(model, values | {"state": state}, arrays | {"tracks": tracks})
 
 
 def apply_any_version(
     model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]
 ) -> None:
     """Fill a new model from a snapshot, whose arrays show its version."""
-    apply = apply_version_3 if "floor" in arrays else apply_snapshot
-    (apply_version_1 if "planes" in arrays else apply)(model, values, arrays)
+    if "planes" in arrays:
+        apply_version_1(model, values, arrays)
+    elif "floor" in arrays:
+        apply_version_3(model, values, arrays)
+    elif "teller" in (arrays["tracks"].dtype.names or ()):
+        apply_version_4(model, values, arrays)
+    else:
+        apply_snapshot(model, values, arrays)
 
 
 def apply_version_1(model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:

@@ -12,6 +12,7 @@ from streamdsdt.core.noise import law, layout, rounding, sums
 from streamdsdt.core.noise.baseline import Baseline
 from streamdsdt.core.noise.level import chunk_bins, measure
 from streamdsdt.core.noise.persistence import judge_persistence
+from streamdsdt.core.noise.scallop import find_hop
 from streamdsdt.core.noise.tail import SURE_RATE, Tail
 from streamdsdt.core.noise.unevenness import STRETCHES, find_sharpness
 from streamdsdt.core.noise.whitening import whiten
@@ -91,7 +92,8 @@ class Model:
         self.set(
             ignored=bins - int(np.count_nonzero(watched)), gain=1, roughest=1, novelty=1, cooling=1
         )
-        self.baseline = Baseline(self.rows, watched.size, self.linear)
+        real = bins % 2 == 1 and first < MIN_BINS  # the FFT of real samples has an odd size
+        self.baseline = Baseline(self.rows, watched.size, self.linear, real)
         self.tail = Tail(self.linear)
         self.set_false_alarm(settings.false_alarm)
 
@@ -227,14 +229,12 @@ class Model:
             least = 0.0
         lift = rounding.allowance(float(model["quantum"]), tail.spacing)
         independent = tail.noise_bins * (1 + tail.age * tail.novelty)
+        # Blocks grow with the younger of tail and floor, as each teaches them less.
+        youth = int(min(tail.age, self.baseline.weight))
+        shortest = 1 if learned < _FIRST_FRAMES else _SHORTEST_BLOCK
+        longest = memory.LONGEST_BLOCK if tail.age > _SETTLED else memory.YOUNG_BLOCK
         self.set(
-            due=min(
-                max(
-                    int(min(tail.age, self.baseline.weight or tail.age * (not learned))) // 2,
-                    1 if learned < _FIRST_FRAMES else _SHORTEST_BLOCK,
-                ),
-                memory.LONGEST_BLOCK if tail.age > _SETTLED else memory.YOUNG_BLOCK,
-            ),
+            due=min(max(youth // 2, shortest), longest),
             spread=tail.spread,
             spread_error=tail.spread_error,
             noise_bins=tail.noise_bins,
@@ -280,11 +280,7 @@ class Model:
         self._lay_out()
         self.set(plateau_db=0)
         self.publish()
-        self.set(
-            due=model["block_frames"] + _SHORTEST_BLOCK
-            if model["block_frames"] < memory.YOUNG_BLOCK
-            else model["block_frames"] + 1
-        )
+        self.set(due=min(model["block_frames"] + _SHORTEST_BLOCK, memory.LONGEST_BLOCK))
 
     def _lay_out(self) -> None:
         model = self.state[0]
@@ -313,15 +309,20 @@ class Model:
             return
         if past is None or moved:
             past = baseline.steadied_mean(spread), baseline.error(spread, novelty)
-        whiten(last_frame[self.span], self.rows, int(model["scale"]))
-        self.set(quantum=self._find_quantum())
-        self._learn_unevenness(self.row(memory.RESIDUAL))
+        # What the receiver is like changes more slowly than its floor.
+        surveying = moved or not settled or block % _STILL_BLOCKS == 0
+        if surveying:
+            whiten(last_frame[self.span], self.rows, int(model["scale"]))
+            self.set(quantum=self._find_quantum())
+            self._learn_unevenness(self.row(memory.RESIDUAL))
+            self.set(hop=find_hop(*past))
         if not model["referenced"]:
             faintest = _VISIBLE_SPREADS * spread
             if model["integrate"] and not self.linear:
                 faintest = min(faintest, _LEAST_CONTRAST_DB)
-            baseline.reshape(*past, faintest)
-            self._lay_out()
+            baseline.reshape(*past, faintest, int(model["hop"]))
+            if surveying:
+                self._lay_out()
 
     def _forget_sums(self) -> None:
         """Drop the long sums, which were taken over noise that is no longer believed."""

@@ -40,7 +40,6 @@ from streamdsdt.core.track.tracks import take_profile
 
 _DATED_TILES = 4  # the start of a signal is sought this many tiles back
 _FEWEST_TILES = 4  # of a width, for a wider one to be tried
-_STILL_ON = 8.0  # the log-likelihood against a signal since it was last seen, under which it is on
 _SAMPLED_TICKS = 8  # once settled, short tiles are learned from in one tick of these
 _YOUNG_TICKS = 512
 _AGREEING = 0.8  # of the chunks; with fewer, a part of the band may have sunk
@@ -62,8 +61,6 @@ def _date_region(
     excess = max(total(rows[memory.HITS], low, high) / width - 1, model["least_contrast"])
     first, last, excess = date(model, rows, low, high, excess, earliest)
     score = score_of_mean(1 + excess, variance_of(model, width, last - first + 1))
-    if (tick - last) * excess**2 / variance_of(model, width, 1) < 2 * _STILL_ON:
-        last = tick
     return first, last, score if excess >= model["least_contrast"] else 0.0
 
 
@@ -98,7 +95,7 @@ def _follow_seed(
         _drop(rows, means, returned, j)
         forget(rows, returned[0], returned[1], first, tick, tick)
         return max(returned[1], seed[1])
-    count = find_hills(model, rows, PROFILE, span, shown, hills)
+    count = find_hills(model, rows, span, shown, hills)
     for k in range(count):
         hill = hills[k]
         hill["first"], hill["last"] = first, last

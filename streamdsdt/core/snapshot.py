@@ -18,8 +18,8 @@ _SETTINGS = (
     *("key", "scale", "paper", "integrate", "first_bin", "bins", "ignored"),
     *("frame_bins", "links", "confirm", "bridge", "offset_db", "frame_seconds", "hold"),
 )
-_LINKS = ("parent", "forerunner", "bond", "group", "next_member", "loudest", "teller")
-_COUNTS = ("tick", "resumed", "tracks", "vacant", "stop_bins", "plateau_low", "pairs")
+_LINKS = ("partner", "group", "next_member", "loudest")
+_COUNTS = ("tick", "resumed", "tracks", "vacant", "stop_bins", "plateau_low", "pairs", "hop")
 _STATE = [name for name in memory.STATE.names or () if name not in _SETTINGS]
 _SCALARS = [name for name in _STATE if memory.STATE[name].kind in "if"]
 _TABLES = [name for name in _STATE if name not in _SCALARS]
@@ -115,7 +115,7 @@ def check_indices(model: Model) -> None:
         and ((ticks >= -1) & (ticks <= state["tick"] + 1)).all()
         and (links < len(every)).all()
         and (every["group"] >= 0).all()
-        and _ends(every["bond"])
+        and _ends(every["partner"])
         and _ends(every["next_member"])
         and (np.bitwise_count(sums["cell_bins"]) == 1).all()
         and (sums["cell_bins"] > 0).all()

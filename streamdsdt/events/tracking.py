@@ -102,11 +102,12 @@ class _Follower:
         own = self._open.get(note.serial)
         if own and own.first_frame == note.first_frame:
             return own.first
-        if own and not self._timeline.reaches(note.first_frame):
-            # Of the starts that are still known, the nearest stands in for one that is not.
-            known = min(self._open.values(), key=lambda e: abs(e.first_frame - note.first_frame))
-            return known.first
-        return self._first_moment(note.first_frame, coming)
+        # A piece of an old event starts with it, perhaps longer ago than the timeline reaches.
+        if not self._timeline.reaches(note.first_frame):
+            for each in self._open.values():
+                if each.first_frame == note.first_frame:
+                    return each.first
+        return self._timeline.find(note.first_frame, coming)
 
     def _announce(self, note: Note, coming: Stretch | None, cause: Ending) -> None:
         own, first = self._open.get(note.serial), self._first_of(note, coming)
@@ -121,14 +122,6 @@ class _Follower:
                 event = self._event(note, own, "end", first, coming)
                 event.merged_into, event.ended_by = whole.id if whole else None, cause
                 self._tell(event)
-
-    def _first_moment(self, frame: int, coming: Stretch | None) -> Moment:
-        # A piece of an old event starts with it, perhaps longer ago than the timeline reaches.
-        if not self._timeline.reaches(frame):
-            for each in self._open.values():
-                if each.first_frame == frame:
-                    return each.first
-        return self._timeline.find(frame, coming)
 
     def _name(self, note: Note, first: Moment) -> _Open:
         finder, tuning = self.finder, self.tuning

@@ -61,6 +61,31 @@ def test_the_scallop_of_narrow_hops_is_floor(seed):
     assert events_of(frames) == []
 
 
+@each_seed
+@pytest.mark.parametrize(("bins", "hop"), [(780, 11), (300, 31), (1200, 90)])
+def test_no_crest_of_a_sweepers_hops_passes_for_a_faint_signal(bins, hop, seed):
+    across = np.arange(bins) % hop / (hop - 1) - 0.5
+    frames = noise(2000, bins, seed=seed, tones=[100]) * 10 ** (-0.8 * across**2)
+    assert_only_carriers(frames, [100])
+
+
+def test_a_comb_of_faint_lines_is_no_scallop():
+    frames = noise(600, 512, looks=16)
+    frames[:, 10::25] *= 1.9
+    lines = sorted(events_of(frames), key=lambda each: each[2])
+    assert [place for _, _, place in lines] == list(range(10, 512, 25))
+    assert all(last - first > 590 for first, last, _ in lines)
+
+
+@each_seed
+def test_a_skirt_that_fills_up_under_the_passband_is_no_signal(seed):
+    mean = np.ones((600, 513))
+    mean[:, 240:320], mean[:, 320:] = 0.004, 1e-4
+    mean[100:, 240:320] *= 10  # a codec's noise rises with the signals
+    mean[100:, 100] = 1e4
+    assert events_of(mean * noise(600, 513, seed=seed)) == [(100, 599, 100)]
+
+
 def test_bursts_are_found_on_top_of_a_narrow_audio_passband():
     frames = noise(500, 513) * (1e-5 + 1 / (1 + (np.arange(513) / 70) ** 40))
     frames[200:260, 30:45] *= 30
@@ -98,3 +123,21 @@ def test_signals_on_and_beside_the_centre_are_seen_past_a_dc_offset(place, width
     samples[100 * 1024 :] += (wave / wave.std() * (0.3 * width) ** 0.5)[100 * 1024 :]
     [event] = analyze(samples, rate=1024, seed=0, report=False).events
     assert event.center_hz == pytest.approx(place, abs=1.5)
+
+
+@each_seed
+def test_packets_that_keep_coming_on_do_not_teach_the_tail(seed):
+    on, frames = np.random.default_rng(seed).random((600, 8)) < 0.5, noise(600, 1024, seed=seed)
+    quiet = np.median([each.floor for each in Detector(seed=0).process_many(frames)])
+    for n in range(8):
+        frames[on[:, n], 100 + 100 * n : 160 + 100 * n] *= 100
+    floors = [each.floor for each in Detector(seed=0).process_many(frames)[50:]]
+    assert floors == pytest.approx([quiet] * 550, rel=0.3)
+
+
+@pytest.mark.parametrize("last_ignored", [0, 1, 2])
+def test_an_audio_passband_is_no_signal_however_many_bins_are_ignored(last_ignored):
+    frames = noise(600, 513)
+    frames[:, 8:70] *= 100
+    estimates = Detector(seed=0, ignore=[(0, last_ignored)]).process_many(frames)
+    assert share(each.order > 0 for each in estimates[100:]) < 0.05

@@ -9,40 +9,36 @@ import pytest
 from streamdsdt import Detector, analyze
 from streamdsdt.core.link import features, score
 from support import noise, share
-from training import fit_linker, network
+from training import choice, fit_linker, network
 
 
 @pytest.fixture(scope="module")
-def examples():
-    found = map(fit_linker.examples_of_seed, fit_linker.PROBED)
-    return tuple(map(np.concatenate, zip(*found, strict=True)))
+def questions():
+    layers = score.read_weights()
+    return choice.join([fit_linker.examples_of_seed(seed, layers) for seed in fit_linker.PROBED])
 
 
-def layers():
-    with np.load(score.WEIGHTS_FILE) as saved:
-        return {name: saved[name] for name in saved if name.startswith("layer")}
-
-
-def loss(rows, labels):
-    apart = network.probabilities(layers(), rows)[:, score.SEPARATE].astype(float)
-    return -np.log(np.where(labels == score.SEPARATE, apart, 1 - apart) + 1e-9).mean()
-
-
-def test_the_weights_are_those_of_todays_features(examples):
+def test_the_weights_are_those_of_todays_features(questions):
     """If this fails, run `python -m training.fit_linker`."""
     with np.load(score.WEIGHTS_FILE) as saved:
         assert tuple(saved["features"]) == features.NAMES
         probe = saved["probe"]
-    assert fit_linker.probe(examples[0]) == pytest.approx(probe, abs=0.1)
-    assert loss(*examples) < 0.25
+    assert fit_linker.probe(questions.features) == pytest.approx(probe, abs=0.1)
+    odds = network.outputs(score.read_weights(), questions.features)
+    assert choice.losses(questions.labels, questions.sizes, odds).mean() < 0.4
 
 
-def test_the_compiled_score_is_the_fitted_network(examples):
-    rows, linker = examples[0][::40], score.new_linker()
-    odds, copies = np.array([score.score(linker[0], row) for row in rows]).T
-    chances = network.probabilities(layers(), rows)
-    assert 1 / (1 + np.exp(odds)) == pytest.approx(chances[:, score.SEPARATE], abs=1e-3)
-    assert share(copies == (chances[:, score.COPY] > chances[:, score.PART])) > 0.99
+def test_the_compiled_score_is_the_fitted_network(questions):
+    rows, linker = questions.features[::40], score.new_linker()
+    compiled = np.array([score.score(linker[0], row) for row in rows])
+    assert compiled == pytest.approx(network.outputs(score.read_weights(), rows), abs=1e-3)
+
+
+def test_any_right_candidate_answers_a_question_and_wrong_ones_add_up():
+    none, part = choice.SEPARATE, score.PART
+    labels, sizes = np.array([part, part, none, none, none, part]), np.array([2, 3, 1])
+    odds = np.log([[9, 1e-9], [1e-9, 1e-9], [1, 1e-9], [1, 1e-9], [1e-9, 1], [1, 2]])
+    assert np.exp(-choice.losses(labels, sizes, odds)) == pytest.approx([0.9, 0.25, 0.25], abs=1e-4)
 
 
 def test_the_product_needs_no_learning_library():

@@ -4,16 +4,14 @@ import math
 
 from streamdsdt.core import memory
 from streamdsdt.core.bits import summit
-from streamdsdt.core.detect.extent import core_bins, score_band
-from streamdsdt.core.detect.history import total
+from streamdsdt.core.detect.extent import score_band
+from streamdsdt.core.detect.leeway import floor_leeway, skirt_leeway
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import STATISTIC, Floats, Record
-from streamdsdt.core.noise.decibels import to_power
-from streamdsdt.core.noise.law import DB_PER_E, amplitude_of_height
+from streamdsdt.core.noise.law import amplitude_of_height
 
 _DATING_GAIN = 1.25  # the most that fitting its start adds to a score; more would be a spike
-_SURE_CONTRAST = 1.4  # times the least, which the floor's own errors just reach at times
-_WHOLE_BAND = 0.88  # of the passband; so wide and faint a rise is an error of the level
+_SURE_CONTRAST = 1.4  # times the least, which the errors of a short reference just reach
 
 
 @lean
@@ -42,21 +40,18 @@ def weigh(
     `sums` is the clipped mean of `ticks`, and `dated` the score since its likeliest start.
     """
     low, high, doubt = hill["core_low"], hill["core_high"], 1 + model["doubt"]
-    # The misfit was measured in noise, whose own share the scores already allow for.
-    chance = DB_PER_E * math.sqrt(2 * model["floor_variance"] / core_bins(hill))
-    misfit = to_power(max(total(rows[memory.MISFIT], low, high) / core_bins(hill) - chance, 0.0))
+    misfit, skirt = floor_leeway(model, rows, low, high), skirt_leeway(model, rows, low, high)
     cell, amplitude = strongest_cell(model, rows, hill, memory.NOBODY)
-    amplitude *= rows[memory.OWNER, cell] < 0
+    amplitude *= (rows[memory.OWNER, cell] < 0) / math.sqrt(skirt)
     sure = amplitude_of_height(model["sure_height"], model["spread"], model["scale"] == STATISTIC)
     sure = max(sure, model["floor"]) * doubt * math.sqrt(misfit) / model["cooling"]
     hill["confirmed"], hill["amplitude"], hill["span"] = amplitude > sure, amplitude, 1
-    everywhere = high - low > _WHOLE_BAND * model["passband_bins"] and hill["level"] < 1
-    if hill["level"] < model["rise_contrast"] or everywhere:
+    if hill["level"] < model["rise_contrast"]:
         hill["confirmed"], hill["amplitude"] = False, 0.0
     elif model["integrate"]:
         score = score_band(model, sums, hill["low"], hill["high"], ticks)
         score = max(score, score_band(model, sums, low, high, ticks))
-        excess = (1 + hill["level"]) / misfit - 1
+        excess = (1 + hill["level"]) / max(misfit, skirt) - 1
         score = min(max(score, dated), _DATING_GAIN * score) / doubt
         score *= excess / hill["level"]
         clear = excess > _SURE_CONTRAST * model["least_contrast"]

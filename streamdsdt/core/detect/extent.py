@@ -16,8 +16,6 @@ from streamdsdt.core.noise.sums import variance_of
 LINE_REACH = 3  # bins on each side of its peak that hold a tone under any common window
 _WIDE = 32  # bins over which a window's correlation has died out
 _GIVE_UP = 10.0  # the log-likelihood against the signal at which a walk stops
-_GAP_BINS = 2.5  # that a walk crosses however clean they are,
-_GAP_SHARE = 0.06  # and the same as a share of the signal's width: the notch in OFDM
 _CLIP = 3.0  # one bin counts for this many dividing levels or spreads at most
 _CONTRASTS = 3  # at which a faint region is sought, each half of the last
 _CORE_SHARE = 0.03  # of the top, under which bins are skirt
@@ -27,12 +25,12 @@ _CORE_SPREADS = 2.0
 @lean
 def _walk(values: Floats, edge: int, end: int, between: float, cap: float, patience: float) -> int:
     """Go from `edge` towards `end`, which is exclusive; return the last bin of the best run."""
-    step, start, lead = 1 if end > edge else -1, edge, 0.0
+    step, lead = 1 if end > edge else -1, 0.0
     for i in range(edge + step, end, step):
         lead += min(values[i] - 1, cap) - between
         if lead > 0:
             edge, lead = i, 0.0
-        elif -lead > patience + _GAP_SHARE * between * abs(edge - start):
+        elif -lead > patience:
             break
     return edge
 
@@ -64,9 +62,7 @@ def widen(
 ) -> tuple[int, int]:
     """All the raised bins around some, in a mean of `ticks` where they show `excess`."""
     between, cap = _dividing_level(model, excess, ticks)
-    variance = _WIDE * variance_of(model, _WIDE, ticks)
-    patience = max(_GIVE_UP * variance / (2 * between), _GAP_BINS * between)
-    patience += _GAP_SHARE * between * (high - low)
+    patience = _GIVE_UP * _WIDE * variance_of(model, _WIDE, ticks) / (2 * between)
     high = _walk(values, high, model["bins"], between, cap, patience)
     return _walk(values, low, -1, between, cap, patience), high
 

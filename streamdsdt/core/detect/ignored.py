@@ -2,12 +2,11 @@
 
 import math
 
-import numpy as np
-
 from streamdsdt.core import memory
 from streamdsdt.core.detect.extent import LINE_REACH
-from streamdsdt.core.detect.history import LATEST, row_at
-from streamdsdt.core.jit import lean, lean_exact
+from streamdsdt.core.detect.history import LATEST
+from streamdsdt.core.detect.mirror import mirror_likeness
+from streamdsdt.core.jit import lean_exact
 from streamdsdt.core.memory import PRESENT_ABOVE, PROFILE, Floats, Record
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E, DB_PER_NEPER, LARGEST_DB
@@ -16,7 +15,7 @@ _SKIRT_SHARE = 0.25  # of a signal's power, at most
 _WEIGHED_BINS = 64  # of an ignored range, against its skirt
 _SPIKE_BINS = 4  # on each side of the centre, that a DC offset covers under any window
 _FLICKER = 20.0  # the excess up to which mirrored bins are the DC offset's own side bands
-_MIRRORED, _FEWEST_PAIRS = 0.5, 16  # a correlation, and the cells that it needs
+_MIRRORED = 0.5  # a correlation
 _FEWEST_TICKS = 4
 
 
@@ -50,10 +49,9 @@ def is_ignored_skirt(model: Record, rows: Floats, frame: Floats, part: Record) -
     A DC offset is steady, and so has no skirt.
     """
     profile, centre = rows[PROFILE], frame.size // 2 - model["first_bin"]
-    low, high = (
-        max(part["core_low"] - LINE_REACH, part["low"]),
-        min(part["core_high"] + LINE_REACH, part["high"]),
-    )
+    # One fade can cut a skirt short of the ignored bins.
+    low = max(part["core_low"] - LINE_REACH, part["low"] - 1, 0)
+    high = min(part["core_high"] + LINE_REACH, part["high"] + 1, model["bins"] - 1)
     for near in range(low, high + 1):
         for step in (-1, 1):
             if _is_ignored(model, rows, near) or not _is_ignored(model, rows, near + step):
@@ -71,30 +69,6 @@ def is_ignored_skirt(model: Record, rows: Floats, frame: Floats, part: Record) -
     return False
 
 
-@lean
-def _are_mirrored(
-    model: Record, rows: Floats, span: tuple[int, int], image: int, ticks: int
-) -> bool:
-    """Whether some bins, and as many from `image` on but in reverse, flicker together."""
-    # Steps from bin to bin leave out what any signal shares with its image: its shape and keying.
-    low, count = span[0], max(span[1] - span[0], 0)
-    floor, image_floor = rows[memory.BASELINE, low:], rows[memory.BASELINE, image:]
-    pairs = squares = products = np.float32(0)
-    for n in range(ticks):
-        power = rows[row_at(model["tick"] - n)]
-        near, far = power[low:], power[image:]
-        for i in range(count):
-            k = np.uint64(count - 1 - i)  # unsigned, or the loop would not vectorise
-            after = k + np.uint64(1)
-            highest = max(floor[i], floor[i + 1], image_floor[k], image_floor[after])
-            watched = np.float32(highest < -PRESENT_ABOVE)
-            a, b = np.sqrt(near[i + 1]) - np.sqrt(near[i]), np.sqrt(far[k]) - np.sqrt(far[after])
-            pairs += watched
-            squares += watched * (a * a + b * b)
-            products += watched * a * b
-    return bool(pairs >= _FEWEST_PAIRS and 2 * products >= _MIRRORED * squares)
-
-
 @lean_exact
 def _is_side_band(model: Record, rows: Floats, frame: Floats, part: Record) -> bool:
     """Whether a faint part flickers in step with its mirror image around an ignored centre."""
@@ -106,12 +80,8 @@ def _is_side_band(model: Record, rows: Floats, frame: Floats, part: Record) -> b
     if _ignored_power(model, rows, frame, centre, 1, part["peak"]) <= part["level"]:
         return False
     ticks = min(max(model["tick"] - part["first"] + 1, _FEWEST_TICKS), LATEST, model["tick"] + 1)
-    reach = min(centre, model["bins"] - 1 - centre)  # within which a bin has an image
-    low, high = (
-        max(part["core_low"] - 1, centre - reach),
-        min(part["core_high"] + 1, centre + reach),
-    )
-    return _are_mirrored(model, rows, (low, high), 2 * centre - high, ticks)
+    core = part["core_low"], part["core_high"]
+    return mirror_likeness(model, rows, core, ticks, 1.0) >= _MIRRORED
 
 
 @lean_exact

@@ -9,34 +9,41 @@ import numpy as np
 
 from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import LATEST, mean_excess, row_at
+from streamdsdt.core.detect.mirror import mirror_likeness
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import ENVELOPE, MASKED, Floats, Record
-from streamdsdt.core.noise.decibels import to_decibels
+from streamdsdt.core.memory import ENVELOPE, FLOOR_POWER, MASKED, TINY, Floats, Record, Records
+from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.track.accumulators import centre
 from streamdsdt.core.track.tracks import usual_score
 
 _OF_ONE = (
     *("level", "top", "power", "score", "core", "reach", "spread", "sharpness", "jitter"),
     *("speed", "length", "duty", "pause", "silence", "from_start", "masked", "moved", "offset"),
+    *("onset", "mean_power"),
 )
 _OF_ENVELOPE = ("depth", "unrest", "before_other", "after_other", "under_other")
+_OF_GROUP = ("gain", "spread", "age", "away")
 NAMES = (
     *(f"{whose}_{name}" for whose in ("own", "other") for name in _OF_ONE),
     *("energy_ratio", "power_ratio", "level_ratio", "width_ratio", "starts", "ends", "gap"),
     *("distance", "core_gap", "reach_gap", "relative_distance", "handover", "common_course"),
+    *("own_lean", "other_lean", "mirror_likeness"),
     *("mirror", "third", "fifth", "higher", "opposite"),
     *("valley", "near_valley", "far_side", "own_peak", "other_peak", "twin", "other_twin"),
+    "other_far_side",
     *(f"{whose}_{name}" for whose in ("own", "other") for name in _OF_ENVELOPE),
     *("shared_ticks", "correlation", "step_correlation", "power_correlation", "steady_sum"),
     *("crowd", "between", "born_together", "other_lead", "overload", "lift"),
     *("bins", "real", "noise_spread", "window", "confirmed", "broadband"),
+    *(f"{whose}_group_{name}" for whose in ("own", "other") for name in _OF_GROUP),
+    *("same_group", "group_ratio", "group_distance", "group_starts"),
 )
 COUNT = len(NAMES)
 _ONE, _ENVELOPE = len(_OF_ONE), len(_OF_ENVELOPE)
 _PAIR = 2 * _ONE
 _COPIES, _VALLEYS = NAMES.index("mirror"), NAMES.index("valley")
 _ENVELOPES, _TOGETHER = NAMES.index("own_depth"), NAMES.index("shared_ticks")
-CONTEXT = NAMES.index("crowd")
+CONTEXT, GROUPS = NAMES.index("crowd"), NAMES.index("own_group_gain")
 _PROBED_TICKS, _LONGEST_TIME = 6, 100
 _HIGHEST_COPY = 13
 _MOST_POWER = 1e15  # whose square a float32 can sum
@@ -55,7 +62,7 @@ def _ticks(ticks: int) -> float:
 
 
 @lean
-def _describe_one(model: Record, track: Record, out: Floats) -> None:
+def _describe_one(model: Record, rows: Floats, track: Record, out: Floats) -> None:
     length = track["seen"] - track["born"] + 1
     out[0], out[1], out[2] = size(track["level"]), size(track["top"]), size(track["power"])
     out[3], out[4] = size(usual_score(model, track)), size(core_bins(track))
@@ -65,7 +72,11 @@ def _describe_one(model: Record, track: Record, out: Floats) -> None:
     out[11], out[12] = min(track["own"]["hits"] / length, 1.0), _ticks(track["longest_pause"])
     out[13], out[14] = _ticks(model["tick"] - track["seen"]), track["born"] <= model["resumed"] + 1
     out[15], out[16] = track["state"] == MASKED, track["moved"] > max(model["tick"] - LATEST, 0)
-    out[17] = size(abs(_offset(model, track)))
+    out[17], out[18] = size(abs(_offset(model, track))), track["onset_seen"]
+    # Over its whole life, and against the floor under it, so that a line under splatter shows.
+    floor_db = to_decibels(rows[FLOOR_POWER, track["peak"]]) + model["noise_db"]
+    mean_db = track["strength"] - to_decibels(max(track["own"]["frames"], 1.0)) - floor_db
+    out[19] = min(max(mean_db - out[2], -30.0), 30.0)
 
 
 @lean
@@ -95,6 +106,24 @@ def _compare(model: Record, own: Record, other: Record, out: Floats) -> None:
     heading = other["place"] + other["velocity"] * (own["born"] - other["seen"])
     out[11] = size(abs(own["first_place"] - heading))
     out[12] = size(16 * own["velocity"] * other["velocity"])
+    side = 1 if distance < 0 else -1
+    out[13], out[14] = side * _lean(own), -side * _lean(other)
+
+
+@lean
+def _image_likeness(model: Record, rows: Floats, own: Record, other: Record) -> float:
+    """How a track flickers with the other, if that lies where its image would."""
+    image = model["frame_bins"] - 2 * model["first_bin"] - own["peak"]
+    if model["frame_bins"] % 2 or not other["low"] <= image <= other["high"]:
+        return 0.0
+    ticks, gain = min(_PROBED_TICKS, model["tick"] + 1), (1 + other["level"]) / (1 + own["level"])
+    return mirror_likeness(model, rows, (own["core_low"], own["core_high"]), ticks, math.sqrt(gain))
+
+
+@lean
+def _lean(track: Record) -> float:
+    """How much further a track reaches over its peak than under it. FSK tones lean together."""
+    return size(track["high"] - track["peak"]) - size(track["peak"] - track["low"])
 
 
 @lean
@@ -156,6 +185,8 @@ def _probe_spectrum(model: Record, rows: Floats, own: Record, other: Record, out
     out[4] = _probe(model, rows, there, min(core_bins(other) // 2, 8), first, last)
     out[5] = _probe(model, rows, 2 * there - here, width + 1, first, last)
     out[6] = _probe(model, rows, 2 * here - there, width + 1, first, last)
+    behind = other["core_high"] + beside - near if below else other["core_low"] + beside - near
+    out[7] = _probe(model, rows, behind, min(half, width), first, last)
 
 
 @lean
@@ -259,9 +290,10 @@ def describe_pair(
     model: Record, rows: Floats, own: Record, other: Record, work: Floats, out: Floats
 ) -> None:
     """Write a pair's features, in the order of NAMES, up to those of its context."""
-    _describe_one(model, own, out)
-    _describe_one(model, other, out[_ONE:])
+    _describe_one(model, rows, own, out)
+    _describe_one(model, rows, other, out[_ONE:])
     _compare(model, own, other, out[_PAIR:])
+    out[_COPIES - 1] = _image_likeness(model, rows, own, other)
     _place_copies(model, _offset(model, own), _offset(model, other), out[_COPIES:])
     _probe_spectrum(model, rows, own, other, out[_VALLEYS:])
     _compare_envelopes(model, own, other, work, out)
@@ -284,3 +316,43 @@ def describe_context(
     out[8] = min(model["spread"], 6.0)
     out[9] = min(model["variance"][2, 0] / model["variance"][0, 0], 2.5)
     out[10], out[11] = own["confirmed"], own["broadband"]
+
+
+@lean
+def add_to_outline(model: Record, outline: Record, sums: Record) -> None:
+    """Add what was summed of one of a group's tracks."""
+    if sums["opened"] >= 0 and sums["energy"] > 0:
+        unit = to_power(sums["unit_db"] - model["noise_db"])
+        outline["energy"] += unit * sums["energy"]
+        outline["place"] += unit * sums["place"]
+        outline["squared_place"] += unit * sums["squared_place"]
+        outline["first_frame"] = min(outline["first_frame"], sums["first_frame"])
+
+
+@lean
+def _describe_group(
+    model: Record, track: Record, outline: Record, other: Record, out: Floats
+) -> tuple[float, float]:
+    """What a track's group adds to it, and how far off the other is. Return its dB and centre."""
+    energy, middle, variance = max(outline["energy"], TINY), float(track["peak"]), 0.0
+    if energy > TINY:
+        middle = min(max(outline["place"] / energy, 0.0), model["bins"])
+        variance = min(max(outline["squared_place"] / energy - middle**2, 0.0), model["bins"] ** 2)
+    energy_db = max(10 * math.log10(energy) + model["noise_db"], track["strength"])
+    out[0], out[1] = min(energy_db - track["strength"], 60.0), size(math.sqrt(variance))
+    out[2] = _ticks(model["frames"] - int(outline["first_frame"]))
+    out[3] = size(2 * abs(other["peak"] - middle) / (math.sqrt(variance) + track["spread"] + 1))
+    return energy_db, middle
+
+
+@lean
+def describe_groups(
+    model: Record, tracks: Records, own: Record, other: Record, out: Floats
+) -> None:
+    """Write the last features: a scrap is judged as a piece of what it is linked to so far."""
+    ours, theirs = tracks[own["group"]]["outline"], tracks[other["group"]]["outline"]
+    energy_db, middle = _describe_group(model, own, ours, other, out)
+    other_db, other_middle = _describe_group(model, other, theirs, own, out[len(_OF_GROUP) :])
+    out[8], out[9] = own["group"] == other["group"], min(max(energy_db - other_db, -90.0), 90.0)
+    out[10] = size(abs(middle - other_middle))
+    out[11] = _ticks(int(ours["first_frame"] - theirs["first_frame"]))

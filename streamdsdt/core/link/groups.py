@@ -8,7 +8,7 @@ import numpy as np
 from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.notes import tell_merged
-from streamdsdt.core.memory import DEAD, NOBODY, Floats, Record, Records
+from streamdsdt.core.memory import NOBODY, Floats, Record, Records
 from streamdsdt.core.sorting import sort_by_key
 
 
@@ -34,14 +34,13 @@ def regroup(model: Record, tracks: Records, notes: Records) -> None:
     model["relinked"] = False
     for index in range(model["tracks"]):
         track = tracks[index]
-        track["group"], track["next_member"], track["teller"] = index, NOBODY, NOBODY
+        track["group"], track["next_member"] = index, NOBODY
     for index in range(model["tracks"]):
         track = tracks[index]
-        for link in (track["parent"], track["forerunner"], track["bond"]):
-            if link >= 0 and track["state"] != DEAD:
-                one, other = _leader_of(tracks, index), _leader_of(tracks, link)
-                leads = outranks(tracks[one], tracks[other])
-                tracks[one]["group"] = tracks[other]["group"] = one if leads else other
+        if track["partner"] >= 0:
+            one, other = _leader_of(tracks, index), _leader_of(tracks, track["partner"])
+            leads = outranks(tracks[one], tracks[other])
+            tracks[one]["group"] = tracks[other]["group"] = one if leads else other
     for index in range(model["tracks"]):
         track = tracks[index]
         track["group"] = _leader_of(tracks, index)
@@ -49,13 +48,10 @@ def regroup(model: Record, tracks: Records, notes: Records) -> None:
         leader["is_copy"] = False
         if track["group"] != index:
             track["next_member"], leader["next_member"] = leader["next_member"], index
-        if track["serial"] and track["state"] != DEAD:
-            older = later = index
-            if leader["teller"] >= 0:
-                first = tracks[leader["teller"]]["serial"] < track["serial"]
-                older, later = (leader["teller"], index) if first else (index, leader["teller"])
-                tell_merged(model, tracks[later], tracks[older]["serial"], notes)
-            leader["teller"] = older
+            serial = min(track["serial"], leader["serial"])
+            if serial:
+                tell_merged(model, leader if serial == track["serial"] else track, serial, notes)
+            leader["serial"], track["serial"] = max(track["serial"], leader["serial"]), 0
 
 
 @lean
@@ -66,8 +62,8 @@ def choose_loudest(model: Record, tracks: Records) -> None:
     for index in range(model["tracks"]):
         track = tracks[index]
         if track["counted"] and not track["is_copy"]:
-            leader = tracks[track["group"]]
-            if leader["loudest"] < 0 or track["amplitude"] > tracks[leader["loudest"]]["amplitude"]:
+            leader, snr_db = tracks[track["group"]], track["component"]["snr_db"]
+            if leader["loudest"] < 0 or snr_db > tracks[leader["loudest"]]["component"]["snr_db"]:
                 leader["loudest"] = index
     for index in range(model["tracks"]):
         loudest = tracks[index]["loudest"]

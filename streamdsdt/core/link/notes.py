@@ -1,13 +1,12 @@
 """The notes that tell of a group's event: its start, its measurements so far, and its end.
 
-The member that holds the event's serial number is the group's teller.
+A group's leader holds the event's serial number, so a piece that leaves takes only its own sums.
 """
 
 from streamdsdt.core.detect.history import LATEST
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import BROADBAND, DEAD, END, NOBODY, START, Record, Records
+from streamdsdt.core.memory import BROADBAND, DEAD, END, START, Record, Records
 from streamdsdt.core.track.accumulators import measure, pool
-from streamdsdt.core.track.tracks import bind
 
 _LIKE_DB = 20.0  # by which the bursts that a hold joins may differ
 ANNOUNCE_TICKS = 2  # after which a signal's pieces have come together
@@ -47,10 +46,10 @@ def sum_group(tracks: Records, group: int, sums: Record) -> int:
 def tell(
     model: Record, tracks: Records, group: int, kind: int, sums: Record, notes: Records
 ) -> None:
-    """Write a note of a group that has a teller, measured over all of its members."""
-    bursts, teller = sum_group(tracks, group, sums), tracks[tracks[group]["teller"]]
-    known = sums if sums["opened"] >= 0 else teller["own"]
-    _write(model, known, kind, teller["serial"], notes)["bursts"] = bursts
+    """Write a note of a group that is an event, measured over all of its members."""
+    bursts, leader = sum_group(tracks, group, sums), tracks[group]
+    known = sums if sums["opened"] >= 0 else leader["own"]
+    _write(model, known, kind, leader["serial"], notes)["bursts"] = bursts
 
 
 @lean
@@ -76,10 +75,9 @@ def _is_an_event(model: Record, track: Record) -> bool:
 
 
 @lean
-def _start(model: Record, tracks: Records, index: int, sums: Record, notes: Records) -> None:
-    group = tracks[index]["group"]
+def _start(model: Record, tracks: Records, group: int, sums: Record, notes: Records) -> None:
     model["serial"] += 1
-    tracks[group]["teller"], tracks[index]["serial"] = index, model["serial"]
+    tracks[group]["serial"] = model["serial"]
     tell(model, tracks, group, START, sums, notes)
 
 
@@ -92,22 +90,32 @@ def _is_like(one: Record, other: Record) -> bool:
 
 
 @lean
-def _joins_held(model: Record, tracks: Records, index: int, sums: Record, notes: Records) -> bool:
-    """Bind a new burst to an event that paused within the hold, if it is like that one."""
-    if not model["hold"]:
-        return False
-    new, old, group = notes[-1], notes[-2], tracks[index]["group"]
+def _empty(tracks: Records, member: int) -> None:
+    """Leave a group with no event and no sums. Its tracks may start another."""
+    while member >= 0:
+        track = tracks[member]
+        track["serial"], track["joins"], track["held_until"] = 0, 0, -1
+        track["own"]["opened"] = track["inherited"]["opened"] = -1
+        member = track["next_member"]
+
+
+@lean
+def _takes_over_held(
+    model: Record, tracks: Records, group: int, sums: Record, notes: Records
+) -> bool:
+    """Have a new burst go on with an event that paused within the hold, if it is like that one."""
+    new, old, leader = notes[-1], notes[-2], tracks[group]
     sum_group(tracks, group, sums)
     measure(sums, model["bins"], new)
     for other in range(model["tracks"]):
-        if tracks[other]["teller"] >= 0:
-            sum_group(tracks, other, sums)
+        if tracks[other]["serial"]:
+            bursts = sum_group(tracks, other, sums)
             if 0 <= new["first_frame"] - sums["last_frame"] <= model["hold"] + 1:
                 measure(sums, model["bins"], old)
                 if _is_like(old, new) or _is_like(new, old):
-                    bind(tracks, group, tracks[other]["teller"])
-                    tracks[group]["teller"], model["relinked"] = tracks[other]["teller"], True
-                    tracks[group]["joins"] += 1
+                    pool(leader["inherited"], sums)
+                    leader["serial"], leader["joins"] = tracks[other]["serial"], bursts
+                    _empty(tracks, other)
                     return True
     return False
 
@@ -116,35 +124,25 @@ def _joins_held(model: Record, tracks: Records, index: int, sums: Record, notes:
 def tell_starts(model: Record, tracks: Records, sums: Record, notes: Records) -> None:
     """Announce the groups that have become events."""
     for index in range(model["tracks"]):
-        track = tracks[index]
-        if track["state"] != DEAD and tracks[track["group"]]["teller"] < 0:
-            waited = (
-                model["tick"] - track["own"]["opened"] >= ANNOUNCE_TICKS or model["confirm"] >= 0
-            )
-            if (
-                waited
-                and _is_an_event(model, track)
-                and not _joins_held(model, tracks, index, sums, notes)
-            ):
-                _start(model, tracks, index, sums, notes)
+        track, group = tracks[index], tracks[index]["group"]
+        if track["state"] == DEAD or tracks[group]["serial"] or not _is_an_event(model, track):
+            continue
+        waited = model["tick"] - track["own"]["opened"] >= ANNOUNCE_TICKS or model["confirm"] >= 0
+        if waited and not (model["hold"] and _takes_over_held(model, tracks, group, sums, notes)):
+            _start(model, tracks, group, sums, notes)
 
 
 @lean
 def tell_end(model: Record, tracks: Records, group: int, sums: Record, notes: Records) -> None:
-    """End a group's event, if it is one, and empty its sums. Its tracks may start another."""
+    """End a group's event, if it is one, and empty its sums."""
     leader, member = tracks[group], group
     if leader["broadband"] and leader["confirmed"] and leader["own"]["opened"] >= 0:
         model["serial"] += 1
         _write(model, leader["own"], BROADBAND, model["serial"], notes)
-    while member >= 0 and leader["teller"] < 0:
+    while member >= 0 and not leader["serial"]:
         if tracks[member]["state"] != DEAD and _is_an_event(model, tracks[member]):
-            _start(model, tracks, member, sums, notes)
+            _start(model, tracks, group, sums, notes)
         member = tracks[member]["next_member"]
-    if leader["teller"] >= 0:
+    if leader["serial"]:
         tell(model, tracks, group, END, sums, notes)
-    leader["teller"], member = NOBODY, group
-    while member >= 0:
-        track = tracks[member]
-        track["serial"], track["joins"], track["held_until"] = 0, 0, -1
-        track["own"]["opened"] = track["inherited"]["opened"] = -1
-        member = track["next_member"]
+    _empty(tracks, group)

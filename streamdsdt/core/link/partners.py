@@ -1,27 +1,27 @@
-"""Each track asks the score for its partners, at doubling ages and when it or they end.
+"""Each track asks the score for a partner, at doubling ages and when it or its partner ends.
 
-It keeps two links at most: to a stronger track of its own time, and to one that came before it.
-An answer stands only until the next, so hindsight mends an early mistake.
+A partner is a stronger track of its own time, or one that came before it. The answers are
+averaged, and a link stands only while they favour it, so hindsight mends an early mistake.
 """
+
+import math
 
 import numpy as np
 
 from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link.features import CONTEXT, describe_context, describe_pair
-from streamdsdt.core.link.score import score
-from streamdsdt.core.memory import DEAD, HUGE, NOBODY, TINY, Floats, Record, Records
+from streamdsdt.core.link import features
+from streamdsdt.core.link.features import CONTEXT, GROUPS
+from streamdsdt.core.link.notes import adds_to_event
+from streamdsdt.core.link.score import add_odds, score
+from streamdsdt.core.memory import DEAD, ENVELOPE, HUGE, NOBODY, TINY, Floats, Record, Records
 from streamdsdt.core.sorting import Indices, sort_by_key
 from streamdsdt.core.track.accumulators import energy_db
 
 _NEAREST, _LOOKED_AT = 2, 24  # of each kind on each side, and the tracks that they are sought among
 _YOUTH = 4  # ticks in which a new track has its weaker neighbours ask again
-_WAITS = (32, 128)  # the most ticks between questions: at first, and once it has lasted
-_ODDS, _KEPT_ODDS = 0.5, 1.0  # the log-odds that make a link, and how much less keeps one
-_SCRAP_ODDS, _SCRAP_DB = 1.0, 30.0  # less for a short track that is this much fainter
-_LASTING_ODDS, _LASTING_TICKS = 2.5, 64  # more for one that has lasted, and began on its own
-_SPLATTER_ODDS = 2.5  # less for a rise of the band, beside a signal that outweighs its noise
-_BRIDGE_ODDS, _PEERS = 3.0, 10.0  # more to join two events, or to part peers within this ratio
+_MEMORY = 4 * ENVELOPE  # ticks of answers that are averaged, and the most between two questions
+SURE_ODDS = 6.0  # no answer counts for more, either way
 
 
 @lean
@@ -41,17 +41,32 @@ def _may_join(model: Record, track: Record, other: Record) -> bool:
 
 
 @lean
-def _odds_needed(model: Record, track: Record, other: Record) -> float:
-    """A wrong link loses a signal, so the more of one a track is, the surer the score must be."""
-    if track["broadband"]:
-        return float(_ODDS - _SPLATTER_ODDS * min(other["power"] / model["bins"], 1.0) ** 2)
-    faint = min(max((other["strength"] - track["strength"]) / _SCRAP_DB, 0.0), 1.0)
-    lasted = min(track["own"]["hits"] / _LASTING_TICKS, 1.0)
-    earlier = min(max((other["born"] - track["born"]) / _YOUTH**2, 0.0), 1.0)
-    steady = other["own"]["hits"] > _LASTING_TICKS and other["longest_pause"] == 0
-    later = track["born"] - other["born"] > _LASTING_TICKS // 2 and steady
-    more = _LASTING_ODDS * lasted * (earlier + later / 2)
-    return float(_ODDS + more - _SCRAP_ODDS * faint * (1 - lasted))
+def _leads_to(tracks: Records, start: int, goal: int) -> bool:
+    """Whether a chain of partners comes to a track. Links make trees, so every chain ends."""
+    while start >= 0 and start != goal:
+        start = tracks[start]["partner"]
+    return start == goal
+
+
+@lean
+def _change_places(model: Record, tracks: Records, index: int) -> None:
+    """A track that has outgrown its partner takes over that one's link, and is its partner."""
+    track, other = tracks[index], tracks[tracks[index]["partner"]]
+    track["partner"], other["partner"] = other["partner"], index
+    track["odds"], other["odds"] = other["odds"], track["odds"]
+    track["settled"], other["settled"] = other["settled"], track["settled"]
+    track["copy_odds"], track["is_copy"] = other["copy_odds"], other["is_copy"]
+    model["relinked"] = True
+
+
+@lean
+def hand_to(model: Record, tracks: Records, index: int, partner: int) -> None:
+    """Link a track that is ending to another, without asking."""
+    if _leads_to(tracks, partner, index):
+        tracks[partner]["partner"] = tracks[index]["partner"]
+        tracks[partner]["odds"] = tracks[index]["odds"]
+    tracks[index]["partner"], tracks[index]["settled"] = partner, model["tick"]
+    model["relinked"] = True
 
 
 @lean
@@ -70,6 +85,7 @@ def _list_neighbours(
     """Nominate the nearest, and the one that began most alike; count them, and its coevals."""
     track, count, together = tracks[order[rank]], 0, 0
     twin, least = NOBODY, HUGE
+    is_new = track["confirmed"] and model["tick"] - track["born"] < _YOUTH
     for step in (-1, 1):
         earlier = present = 0
         for n in range(rank + step, min(max(rank + step * _LOOKED_AT, -1), order.size), step):
@@ -77,11 +93,7 @@ def _list_neighbours(
             apart = abs(other["born"] - track["born"])
             together += apart <= 1 and other["confirmed"]
             if not _may_join(model, track, other):
-                if (
-                    n == rank + step
-                    and track["confirmed"]
-                    and model["tick"] - track["born"] < _YOUTH
-                ):
+                if n == rank + step and is_new:
                     other["next_ask"] = min(other["next_ask"], model["tick"] + 1)
                 continue
             before = _is_forerunner(track, other)
@@ -95,44 +107,50 @@ def _list_neighbours(
 
 @lean
 def _write_box(track: Record, box: Indices) -> None:
-    box[0], box[1], box[2], box[3] = (
-        track["born"],
-        track["seen"],
-        track["core_low"],
-        track["core_high"],
-    )
+    box[0], box[1] = track["born"], track["seen"]
+    box[2], box[3] = track["core_low"], track["core_high"]
 
 
 @lean
-def _score_pair(
+def _write_pair(
     model: Record,
     rows: Floats,
-    track: Record,
-    other: Record,
+    tracks: Records,
+    indices: tuple[int, int],
     context: tuple[int, int, float],
-    linker: Record,
-    pairs: Records,
-) -> tuple[float, bool]:
+    work: Floats,
+    pair: Record,
+) -> None:
     """`context` is the number of tracks, that of the asker's coevals, and the highest power."""
-    pair = pairs[model["pairs"] % pairs.size]
-    model["pairs"] += 1
-    features, crowd = (
-        pair["features"],
-        (context[0], abs(other["rank"] - track["rank"]) - 1, context[1]),
-    )
-    describe_pair(model, rows, track, other, linker["envelopes"], features)
-    describe_context(model, track, other, crowd, context[2], features[CONTEXT:])
+    track, other, out = tracks[indices[0]], tracks[indices[1]], pair["features"]
+    crowd = context[0], abs(other["rank"] - track["rank"]) - 1, context[1]
+    features.describe_pair(model, rows, track, other, work, out)
+    features.describe_context(model, track, other, crowd, context[2], out[CONTEXT:])
+    features.describe_groups(model, tracks, track, other, out[GROUPS:])
     _write_box(track, pair["boxes"][0])
     _write_box(other, pair["boxes"][1])
-    return score(linker, features)
 
 
 @lean
-def _are_peers(track: Record, other: Record) -> bool:
-    """Whether two tracks have like powers in different places, and neither is being absorbed."""
-    apart = track["low"] > other["high"] or other["low"] > track["high"]
-    alike = other["power"] < _PEERS * track["power"] < _PEERS**2 * other["power"]
-    return bool(apart and alike and track["born"] <= track["seen"] and not track["is_copy"])
+def _take_answer(model: Record, tracks: Records, index: int, best: int, odds: Floats) -> None:
+    """Average in the log-odds that a track is a part, and a copy, of any candidate."""
+    track, linked = tracks[index], add_odds(odds[0], odds[1])
+    partner = best if linked > 0 else track["partner"]
+    # The score sees one envelope back, so only what two tracks shared before that is kept.
+    shared = (
+        model["tick"] + 1 - max(track["born"], tracks[partner if partner >= 0 else index]["born"])
+    )
+    news = ENVELOPE / min(max(shared, ENVELOPE), _MEMORY)
+    if track["partner"] >= 0:  # an heir cannot speak for the time of the partner before it
+        news = min(news, max(track["seen"] - track["settled"], 0) / ENVELOPE)
+    track["odds"] += news * (min(max(linked, -SURE_ODDS), SURE_ODDS) - track["odds"])
+    partner = partner if track["odds"] > 0 else NOBODY
+    if linked > 0:
+        news = news if track["partner"] >= 0 else 1.0
+        track["copy_odds"] += news * (math.tanh((odds[1] - odds[0]) / 2) - track["copy_odds"])
+    is_copy = partner >= 0 and (track["copy_odds"] > 0 or track["broadband"])
+    model["relinked"] |= partner != track["partner"] or is_copy != track["is_copy"]
+    track["partner"], track["is_copy"] = partner, is_copy
 
 
 @lean
@@ -146,46 +164,34 @@ def _ask(
     linker: Record,
     pairs: Records,
 ) -> None:
-    """Score a track's candidates, and link it to the best of each kind."""
-    track, candidates = tracks[index], linker["candidates"]
+    """Score a track's candidates. Their odds add up, and the best of them is its partner."""
+    track, candidates, odds = tracks[index], linker["candidates"], linker["odds"]
+    while track["partner"] >= 0 and track["confirmed"] and not track["broadband"]:
+        if _may_join(model, track, tracks[track["partner"]]):
+            break
+        _change_places(model, tracks, index)
     count, together = _list_neighbours(model, tracks, order, track["rank"], candidates)
     mirror = model["frame_bins"] - 2 * model["first_bin"] - track["peak"]
     image = int(rows[memory.OWNER, mirror]) if 0 <= mirror < model["bins"] else NOBODY
-    for known in (loudest[0], loudest[1], image, track["parent"], track["forerunner"]):
+    for known in (loudest[0], loudest[1], image, track["partner"]):
         count = _nominate(candidates, count, known)
-    parent = forerunner = NOBODY
-    best_parent = best_forerunner = 0.0
-    is_copy, power = track["is_copy"] and track["bond"] >= 0, tracks[max(loudest[0], 0)]["power"]
-    context = order.size, together, max(power, TINY)
+    context = order.size, together, max(tracks[max(loudest[0], 0)]["power"], TINY)
+    best, most, question = NOBODY, -HUGE, model["pairs"]
+    odds[0] = odds[1] = -2 * SURE_ODDS
     for n in range(count):
         other = tracks[candidates[n]]
-        if candidates[n] == index or other["state"] == DEAD or not _may_join(model, track, other):
+        if other["state"] == DEAD or not _may_join(model, track, other):
             continue
-        odds, copies = _score_pair(model, rows, track, other, context, linker, pairs)
-        kept = candidates[n] == track["parent"] or candidates[n] == track["forerunner"]
-        merit = odds - _odds_needed(model, track, other) + _KEPT_ODDS * kept
-        if merit > max(best_parent, best_forerunner):
-            is_copy = copies
-        if _is_forerunner(track, other):
-            if merit > best_forerunner:
-                forerunner, best_forerunner = candidates[n], merit
-        elif merit > best_parent:
-            parent, best_parent = candidates[n], merit
-    # With both links it would make one of two events, on the word of a single track.
-    apart = tracks[max(parent, 0)]["group"] != tracks[max(forerunner, 0)]["group"]
-    if min(parent, forerunner) >= 0 and apart and min(best_parent, best_forerunner) < _BRIDGE_ODDS:
-        parent, forerunner = (
-            (parent, NOBODY) if best_parent > best_forerunner else (NOBODY, forerunner)
-        )
-    # A bond between peers would otherwise tie two stations for as long as either sends.
-    if track["bond"] >= 0 and _are_peers(track, tracks[track["bond"]]):
-        odds, _ = _score_pair(model, rows, track, tracks[track["bond"]], context, linker, pairs)
-        if odds < -_BRIDGE_ODDS:
-            track["bond"], model["relinked"] = NOBODY, True
-    is_copy = is_copy or (track["broadband"] and parent >= 0)
-    changed = parent != track["parent"] or forerunner != track["forerunner"]
-    model["relinked"] |= changed or is_copy != track["is_copy"]
-    track["parent"], track["forerunner"], track["is_copy"] = parent, forerunner, is_copy
+        if _leads_to(tracks, candidates[n], index):
+            continue
+        pair = pairs[model["pairs"] % pairs.size]
+        pair["question"], model["pairs"] = question, model["pairs"] + 1
+        _write_pair(model, rows, tracks, (index, candidates[n]), context, linker["envelopes"], pair)
+        part, copy = score(linker, pair["features"])
+        odds[0], odds[1] = add_odds(odds[0], part), add_odds(odds[1], copy)
+        if max(part, copy) > most:
+            best, most = candidates[n], max(part, copy)
+    _take_answer(model, tracks, index, best, odds)
 
 
 @lean
@@ -211,6 +217,20 @@ def _rank_tracks(model: Record, rows: Floats, tracks: Records) -> tuple[int, int
 
 
 @lean
+def _outline_groups(model: Record, tracks: Records) -> None:
+    for index in range(model["tracks"]):
+        outline = tracks[index]["outline"]
+        outline["energy"] = outline["place"] = outline["squared_place"] = 0.0
+        outline["first_frame"] = model["frames"]
+    for index in range(model["tracks"]):
+        track = tracks[index]
+        if track["state"] != DEAD:
+            features.add_to_outline(model, tracks[track["group"]]["outline"], track["inherited"])
+            if adds_to_event(track, index):
+                features.add_to_outline(model, tracks[track["group"]]["outline"], track["own"])
+
+
+@lean
 def choose_partners(
     model: Record, rows: Floats, tracks: Records, linker: Record, pairs: Records
 ) -> None:
@@ -220,10 +240,12 @@ def choose_partners(
         track = tracks[index]
         if track["state"] == DEAD or track["next_ask"] > tick:
             continue
-        if not count:
-            count, first, second = _rank_tracks(model, rows, tracks)
         age = tick - track["born"]
-        track["next_ask"] = tick + min(max(age, 1), _WAITS[int(age > _WAITS[1])])
-        if track["confirmed"] or not track["broadband"]:
+        track["next_ask"] = tick + min(max(age, 1), ENVELOPE if age <= _MEMORY else _MEMORY)
+        has_news = track["partner"] < 0 or track["seen"] > track["settled"]
+        if has_news and (track["confirmed"] or not track["broadband"]):
+            if not count:
+                count, first, second = _rank_tracks(model, rows, tracks)
+                _outline_groups(model, tracks)
             order = rows[memory.FINE].view(np.int32)[:count]
             _ask(model, rows, tracks, order, index, (first, second), linker, pairs)

@@ -12,7 +12,7 @@ from streamdsdt.core.memory import ACCUMULATOR, ENVELOPE, Floats, Record, Record
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 HIDDEN = (128, 64)
-SEPARATE, PART, COPY = range(3)  # what a track is to a partner
+PART, COPY = range(2)  # what a track can be to a partner
 MOST_CANDIDATES = 16
 _WIDTHS = (COUNT, *HIDDEN, COPY + 1)
 assert not any(width % 4 for width in _WIDTHS[:-1])
@@ -24,16 +24,20 @@ LINKER = np.dtype(
         ("activity", "f4", (len(HIDDEN) + 1, max(HIDDEN))),
         ("envelopes", "f4", (2, 3 * ENVELOPE)),
         ("candidates", "i8", (MOST_CANDIDATES,)),
+        ("odds", "f4", (COPY + 1,)),
         ("sums", ACCUMULATOR),
     ],
     align=True,
 )
-# A pair that was scored. Each box is a first and last tick, and a first and last bin.
-PAIR = np.dtype([("features", "f4", (COUNT,)), ("boxes", "i4", (2, 4))], align=True)
+# A pair that was scored, as one of a question's. A box has two ticks and two bins.
+PAIR = np.dtype(
+    [("features", "f4", (COUNT,)), ("boxes", "i4", (2, 4)), ("question", "i8")], align=True
+)
 
 
 @cache
-def _weights() -> dict[str, Floats]:
+def read_weights() -> dict[str, Floats]:
+    """The layers, in their order."""
     with np.load(WEIGHTS_FILE) as saved:
         return {name: saved[name] for name in saved if name.startswith("layer")}
 
@@ -41,7 +45,7 @@ def _weights() -> dict[str, Floats]:
 def new_linker() -> Records:
     """The fitted weights, with memory to work in."""
     linker = np.zeros(1, LINKER)
-    for name, layer in _weights().items():
+    for name, layer in read_weights().items():
         linker[name] = layer
     return linker
 
@@ -61,11 +65,16 @@ def _apply(layer: Floats, values: Floats, out: Floats, least: float) -> None:
 
 
 @lean
-def score(linker: Record, features: Floats) -> tuple[float, bool]:
-    """The log-odds that a pair is one transmission, and whether the asker is then only a copy."""
+def score(linker: Record, features: Floats) -> tuple[float, float]:
+    """The log-odds that the asker is a part of the other's transmission, and that it is a copy."""
     activity = linker["activity"]
     _apply(linker["layer_0"], features, activity[0], -1e9)
     _apply(linker["layer_1"], activity[0], activity[1], 0.0)
     _apply(linker["layer_2"], activity[1], activity[2], 0.0)
-    apart, part, copy = activity[2, SEPARATE], activity[2, PART], activity[2, COPY]
-    return max(part, copy) + math.log(1 + math.exp(-abs(part - copy))) - apart, bool(copy > part)
+    return float(activity[2, PART]), float(activity[2, COPY])
+
+
+@lean
+def add_odds(one: float, other: float) -> float:
+    """The logarithm of the sum of two odds, from theirs."""
+    return max(float(one), float(other)) + math.log(1 + math.exp(-abs(one - other)))

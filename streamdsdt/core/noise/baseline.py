@@ -16,6 +16,7 @@ from streamdsdt.core.noise import bumps
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E
 from streamdsdt.core.noise.receiver import MEMORY
+from streamdsdt.core.noise.scallop import find_scallop
 from streamdsdt.core.noise.smoothing import NOISY_DB, bridge, denoise, drop_rims
 from streamdsdt.limits import MIN_BINS
 
@@ -28,7 +29,7 @@ _PASSBAND_QUANTILE, _PASSBAND_SAMPLES = 0.8, 64
 _LEAST_NOISE_SHARE = 0.2  # of the band, which stands for the noise however crowded it is
 _HELD_FROM = 48  # frames, before which a bump may be the first frames' chance
 _END_BINS, _SLOPE_BINS = 4, 8
-_GENTLE_DB = 2.0  # over twice those bins; a steeper floor is a filter's edge
+GENTLE_DB = 2.0  # over twice those bins; a steeper floor is a filter's edge
 _ONE_DEGREE_DB = 3.0  # by which noise of one degree of freedom lies under that of two
 _VALLEY_ERRORS = 3.0
 
@@ -113,13 +114,13 @@ def _lift_ends(mean: Floats) -> None:
 
 
 def _floor_under(
-    mean: Floats, error: float, faintest: float, held: NDArray[np.bool_] | None = None
+    mean: Floats, real: bool, error: float, faintest: float, held: NDArray[np.bool_] | None = None
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """The floor of a mean spectrum, and the bins that hold signals."""
-    if mean.size % 2 and error < _ONE_DEGREE_DB / 2:  # such an FFT has an odd number of bins
+    if real and error < _ONE_DEGREE_DB / 2:
         _lift_ends(mean)
     ripple = bumps.ripple_height(mean, error)
-    kinds, ground = bumps.classify_bumps(mean, error, max(faintest, ripple))
+    kinds, ground = bumps.classify_bumps(mean, real, error, max(faintest, ripple))
     if held is not None:
         drop_rims(mean, held, max(_VALLEY_ERRORS * error, ripple))
     masked = kinds != 0 if held is None else held | (kinds != 0)
@@ -138,9 +139,9 @@ def _floor_under(
     return floor, masked
 
 
-def find_passband(floor: Floats) -> float:
+def find_passband(floor: Floats, real: bool) -> float:
     """The floor's level where the receiver's filter is open."""
-    heard = floor[: bumps.audio_passband(floor)]
+    heard = floor[: bumps.audio_passband(floor, real)]
     sample = np.sort(heard[:: max(1, heard.size // _PASSBAND_SAMPLES)])
     return float(sample[int(sample.size * _PASSBAND_QUANTILE)])
 
@@ -148,7 +149,8 @@ def find_passband(floor: Floats) -> float:
 class Baseline:
     """Keeps the mean of each bin, and from it the rows that the compiled pass reads."""
 
-    def __init__(self, rows: Floats, bins: int, linear: bool) -> None:
+    def __init__(self, rows: Floats, bins: int, linear: bool, real: bool) -> None:
+        self.real = real  # whether the bins may be those of real samples, from about 0 Hz
         self._rows, self._bins, self._linear = rows, bins, linear
         self._row(memory.FORMER)[:] = MISSING
         self.passband_db = 0.0
@@ -165,7 +167,7 @@ class Baseline:
         """Shape a first floor from the frame in the residual row, which is not yet whitened."""
         frame = self._row(memory.RESIDUAL)
         absent = frame < PRESENT_ABOVE
-        self.publish(*_floor_under(bridge(frame, absent), spread, 0.0), absent)
+        self.publish(*_floor_under(bridge(frame, absent), self.real, spread, 0.0), absent)
         self._note_misfit(self.floor, spread)
 
     def adopt(self, mean: Floats, error: float) -> None:
@@ -218,16 +220,17 @@ class Baseline:
             np.maximum(mean, filled, out=mean, where=few)
         return mean
 
-    def reshape(self, mean: Floats, error: float, faintest: float) -> None:
-        """Find the floor under a mean, in which a bump under `faintest` dB is floor."""
+    def reshape(self, mean: Floats, error: float, faintest: float, hop: int) -> None:
+        """Find the floor under a mean. Bumps under `faintest` dB, or in every `hop`, are floor."""
         absent = (self._row(memory.WEIGHT) == 0) & (self._row(memory.EXCLUDED) == STOPBAND)
         # A bump that was taken for a signal stays one while the search bears that out.
         excluded, held = self._row(memory.EXCLUDED), None
         if self.weight >= _HELD_FROM:
             held = (excluded == MISSING) & (self._row(memory.AVOIDED) < excluded)
         mean = bridge(mean, absent)
-        floor, masked = _floor_under(mean, error, faintest, held)
-        self.publish(floor, masked, absent)
+        scallop = find_scallop(mean, error, hop)
+        floor, masked = _floor_under(mean - scallop, self.real, error, faintest, held)
+        self.publish(floor + scallop, masked, absent)
         self._note_misfit(mean, error)
 
     def _note_misfit(self, mean: Floats, error: float) -> None:
@@ -237,7 +240,7 @@ class Baseline:
         """
         floor, misfit = self.floor, self._row(memory.MISFIT)
         reach = min(_SLOPE_BINS, floor.size // 4)
-        slope = np.abs(floor[2 * reach :] - floor[: -2 * reach]) - _GENTLE_DB
+        slope = np.abs(floor[2 * reach :] - floor[: -2 * reach]) - GENTLE_DB
         misfit[reach:-reach], misfit[:reach], misfit[-reach:] = slope, slope[0], slope[-1]
         left = (mean - floor) * (self._row(memory.EXCLUDED) == 0)
         np.minimum(misfit, left + _VALLEY_ERRORS * error, out=misfit)
@@ -248,7 +251,7 @@ class Baseline:
 
     def publish(self, floor: Floats, masked: NDArray[np.bool_], absent: NDArray[np.bool_]) -> None:
         """Set the floor, with the bins that hold signals and those that hold nothing."""
-        self.passband_db = passband = find_passband(floor)
+        self.passband_db = passband = find_passband(floor, self.real)
         if not self._linear:
             # Behind a steep filter there are only its side lobes and aliases.
             absent = absent | (floor < passband - _STOPBAND_DB)

@@ -277,13 +277,13 @@ def _classify(mean: Floats, error: float, faintest: float, bumps: Bumps, work: F
     _drop_ripple(bumps[0])
 
 
-def audio_passband(mean: Floats) -> int:
+def audio_passband(mean: Floats, real: bool) -> int:
     """The bins up to the end of a plateau that starts near 0 Hz and has only silence above it.
 
-    That is all of them, but for the audio of a narrow receiver. Real samples give an odd number.
+    That is all of them, but for the audio of a narrow receiver.
     """
     width = 2 * _NARROW_BINS[1]
-    if mean.size % 2 == 0 or mean.size < _LARGE_FRAME // 2:
+    if not real or mean.size < _LARGE_FRAME // 2:
         return mean.size
     work = _work_space(2, mean)
     _filter(mean, width, 1.0, (np.float64(MISSING), np.float64(MISSING)), work[0], work[1])
@@ -305,12 +305,12 @@ def ripple_height(mean: Floats, error: float) -> float:
     return _NARROW_ERRORS * min(ripple, _MOST_RIPPLE_DB) * (ripple > error)
 
 
-def classify_bumps(mean: Floats, error: float, faintest: float) -> Bumps:
+def classify_bumps(mean: Floats, real: bool, error: float, faintest: float) -> Bumps:
     """Flag each bin by the kinds of bump it is in.
 
     `error` is the standard error of `mean`. No bump under `faintest` dB counts.
     """
-    kinds, ground, edge = np.zeros(mean.size, np.uint8), mean.copy(), audio_passband(mean)
+    kinds, ground, edge = np.zeros(mean.size, np.uint8), mean.copy(), audio_passband(mean, real)
     for part in (slice(edge), slice(edge, None)):
         if mean[part].size > _FEWEST_CELLS:
             _classify(

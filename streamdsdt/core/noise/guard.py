@@ -35,7 +35,8 @@ def is_wider(model: Record, spread: float) -> bool:
 @lean_exact
 def _floor_below(threshold: float, spacing: float, steps: float) -> float:
     """The floor that has, over all dithers, the false-alarm rate of a fixed threshold."""
-    return threshold - spacing * math.log(steps / -math.expm1(-steps))
+    # The gaps of a very heavy tail are wider than the threshold is high.
+    return threshold - min(spacing * math.log(steps / -math.expm1(-steps)), abs(threshold) / 2)
 
 
 @lean_exact

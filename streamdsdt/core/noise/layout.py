@@ -19,6 +19,7 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
     bins = int(model["bins"])
     floor, count = rows[memory.BASELINE, :bins], max(int(_STOP_SHARE * bins), _STOP_BINS[0])
     model["stop_bins"], model["deep_chunks"], model["passband_bins"] = 0, 0, bins
+    model["passband_db"] = passband_db
     if bins < 4 * _STOP_BINS[0] or floor.min() > passband_db - _LEAST_DEPTH_DB:
         return
     # A gentle slope is the sky's. A filter's edge is what its polynomial cannot follow.
@@ -33,7 +34,6 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
     if depth >= _LEAST_DEPTH_DB:
         rows[memory.STOP_BINS, : deepest.size] = deepest
         model["stop_bins"], model["stop_db"] = deepest.size, passband_db - depth
-        model["passband_db"] = passband_db
         starts = np.arange(0, bins, chunk_bins(bins))
         means = np.add.reduceat(rows[memory.FLOOR, :bins], starts) / np.diff(starts, append=bins)
         deep = means < passband_db - min(max(depth / 3, _LEAST_DEPTH_DB), 2 * _LEAST_DEPTH_DB)

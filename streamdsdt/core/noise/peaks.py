@@ -8,6 +8,7 @@ from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import STATISTIC, Floats, Record
 
 _BYTE, _WORD = 8, 64  # bits
+_APART = 4  # bins; no common window correlates these
 _GATHER = np.uint64(0x0102040810204080)  # times eight flags, it has them all in its top byte
 
 
@@ -29,6 +30,16 @@ def _flag_peaks(heights: Floats, limit: np.float32, near: int, rows: Floats) -> 
 
 
 @lean
+def _ground(heights: Floats, i: int) -> float:
+    """The mean of four cells around a peak. It is raised where a channel has just come on."""
+    whole = np.float32(0)
+    for away in (_APART, 2 * _APART):
+        whole += heights[i - away if i >= away else i - away + heights.size]
+        whole += heights[i + away if i + away < heights.size else i + away - heights.size]
+    return float(whole / 4)
+
+
+@lean
 def list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tuple[int, int]:
     """List the peaks over the top-k's lower edge; return the lengths of the two lists.
 
@@ -36,7 +47,7 @@ def list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tu
     """
     near, words = 0 if model["scale"] == STATISTIC else 1, rows[memory.COARSE].view(np.uint64)
     places, values, avoided = rows[memory.HITS], rows[memory.WIDE], rows[memory.AVOIDED]
-    peaks = noise_peaks = 0
+    peaks, noise_peaks, cut = 0, 0, level + model["cut_height"]
     for word in range(_flag_peaks(heights, np.float32(level + model["peak_height"]), near, rows)):
         bits = words[word]
         while bits:
@@ -44,5 +55,6 @@ def list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tu
             i, bits = _WORD * word + octave_of(bits - rest), rest
             sides = max(heights[max(i - 2 * near, 0)], heights[min(i + 2 * near, heights.size - 1)])
             places[peaks], values[noise_peaks] = i, heights[i]
-            peaks, noise_peaks = peaks + 1, noise_peaks + ((heights[i] >= sides) & (not avoided[i]))
+            is_noise = (heights[i] >= sides) & (not avoided[i]) & (_ground(heights, i) < cut)
+            peaks, noise_peaks = peaks + 1, noise_peaks + is_noise
     return peaks, noise_peaks

@@ -11,6 +11,7 @@ from streamdsdt.core.memory import PRESENT_ABOVE, PROBES, Floats, Record, Record
 
 _LARGEST_CHANGE = 4.0  # spreads; more is a signal
 _SMOOTHED_GROWTH = 1.3  # of the squared change, from one tick to two
+_STILL = 0.25  # of the spread
 _FEWEST = 48  # changes, for a first opinion
 _MEMORY = 8192
 _DIFFERENCE_PER_SPREAD = 1.1  # the mean distance between two independent cells
@@ -53,7 +54,9 @@ def judge_persistence(state: Records, spread: float) -> tuple[float, float]:
         model["changes"] = _MEMORY
     flicker = one / count / _DIFFERENCE_PER_SPREAD
     growth = (two / one) ** 2
-    if growth > _SMOOTHED_GROWTH + _CHANCE / math.sqrt(count):
+    # While few changes are known, frames that hardly flicker get the benefit of the doubt.
+    doubt = _CHANCE / math.sqrt(count) * (-1 if flicker < _STILL * spread else 1)
+    if growth > _SMOOTHED_GROWTH + doubt:
         correlation = max(1 - (flicker / spread) ** 2, 0.0)
     else:
         correlation = max(growth - 1 - _CHANCE / math.sqrt(count), 0.0)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamdsdt.core.bits import octave_of
+from streamdsdt.core.detect.history import total
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import FLOOR_POWER, HUGE, SPECTRUM_CELLS, TINY, Floats, Record
 from streamdsdt.core.noise.decibels import to_power
@@ -12,6 +13,7 @@ from streamdsdt.core.noise.law import DB_PER_E
 from streamdsdt.core.noise.sums import variance_of
 
 _OUTSIDE = 0.005  # of the power lies beyond each end of the occupied band
+_BESIDE_BULK = 0.2  # of the power, on each side
 _MOST_CUT = 0.15  # of the power
 _NOISE_SCORE = 2.5  # standard errors of the noise beyond an end, on top of that
 _WIDE = 8  # bins over which a window's correlation is judged
@@ -145,6 +147,16 @@ def _postpone(sums: Record, opened: int) -> None:
 
 
 @lean
+def is_slight(sums: Record, other: Record) -> bool:
+    """Whether one piece is too weak beside another to move their event's times."""
+    last, first = (
+        min(sums["last_frame"], other["last_frame"]),
+        max(sums["first_frame"], other["first_frame"]),
+    )
+    return bool(power_db(other) - power_db(sums) > _SLIGHT_DB[int(last - first > 1)])
+
+
+@lean
 def pool(sums: Record, other: Record) -> None:
     """Add the sums of another piece of the same transmission."""
     if other["opened"] < 0 or not other["hits"]:
@@ -155,14 +167,10 @@ def pool(sums: Record, other: Record) -> None:
         )
         sums["opened"], sums["hits"], sums["shown"] = other["opened"], 0, 0
         sums["snr_db"], sums["low"], sums["high"] = other["snr_db"], other["low"], other["high"]
-    unit, lead = to_power(other["unit_db"] - sums["unit_db"]), power_db(other) - power_db(sums)
-    shared = min(sums["last_frame"], other["last_frame"]) - max(
-        sums["first_frame"], other["first_frame"]
-    )
-    slight = _SLIGHT_DB[int(shared > 1)]
-    if not sums["hits"] or (lead > slight and energy_db(other) > energy_db(sums)):
+    unit, counts = to_power(other["unit_db"] - sums["unit_db"]), not is_slight(other, sums)
+    if not sums["hits"] or (is_slight(sums, other) and energy_db(other) > energy_db(sums)):
         sums["first_frame"], sums["last_frame"] = other["first_frame"], other["last_frame"]
-    elif lead > -slight:
+    elif counts:
         sums["first_frame"] = min(sums["first_frame"], other["first_frame"])
         sums["last_frame"] = max(sums["last_frame"], other["last_frame"])
     share = 1 / (1 + to_power(energy_db(sums) - energy_db(other))) if sums["hits"] else 1.0
@@ -188,7 +196,7 @@ def pool(sums: Record, other: Record) -> None:
     sums["snr_db"] = max(sums["snr_db"], other["snr_db"])
     # In each frame one piece is shown, so those frames add up to the transmission's.
     sums["shown"] += other["shown"]
-    hits = max(sums["hits"], other["hits"] if lead > -slight else 1, sums["shown"])
+    hits = max(sums["hits"], other["hits"] if counts else 1, sums["shown"])
     sums["hits"] = min(hits, sums["last_frame"] - sums["first_frame"] + 1)
     sums["frames"] = sums["hits"] * (other["frames"] / other["hits"])
 
@@ -242,6 +250,19 @@ def centre(sums: Record) -> float:
 
 
 @lean
+def _robust_centre(sums: Record) -> float:
+    """The centre, kept within the bulk of the power, so that splatter does not draw it away."""
+    cells, passed, whole = sums["cells"], 0.0, total(sums["cells"], 0, SPECTRUM_CELLS - 1)
+    first, last = 0, SPECTRUM_CELLS
+    for n in range(SPECTRUM_CELLS if whole > 0 else 0):
+        first = n if passed < _BESIDE_BULK * whole else first
+        passed += cells[n]
+        last = min(last, n + 1) if passed > (1 - _BESIDE_BULK) * whole else last
+    low, high = first * sums["cell_bins"], last * sums["cell_bins"]
+    return float(min(max(centre(sums), sums["origin"] + low - 0.5), sums["origin"] + high - 0.5))
+
+
+@lean
 def _drift(sums: Record) -> float:
     """Bins a tick, where a straight line explains most of how the centre moved; else 0."""
     energy = max(sums["energy"], TINY)
@@ -268,5 +289,5 @@ def measure(sums: Record, bins: int, note: Record) -> None:
     )
     low = note["occupied_low"] = min(max(_band_edge(sums, False), -0.5), bins - 0.5)
     high = note["occupied_high"] = min(max(_band_edge(sums, True), low), bins - 0.5)
-    note["centre"] = min(max(centre(sums), low), high)
+    note["centre"] = min(max(_robust_centre(sums), low), high)
     note["power_db"], note["drift"] = power_db(sums), _drift(sums)

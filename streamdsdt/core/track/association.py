@@ -20,6 +20,7 @@ from streamdsdt.core.track.presence import COLLAPSE, ESTABLISHED, SURGE, longest
 from streamdsdt.core.track.tracks import (
     begin,
     count_past,
+    cover,
     dating_error,
     paint,
     take_shape,
@@ -77,7 +78,7 @@ def _resume(model: Record, rows: Floats, tracks: Records, index: int, hill: Reco
         return
     first = max(hill["first"], track["seen"] + 1)
     resume(model, track, first)
-    track["low"], track["high"] = min(track["low"], hill["low"]), max(track["high"], hill["high"])
+    cover(track, hill)
     inside = track["core_low"] <= hill["core_low"] and hill["core_high"] <= track["core_high"]
     if not (inside and track["confirmed"]) and first >= tick - 1:
         top, left = track["top"], not track["core_low"] <= hill["peak"] <= track["core_high"]
@@ -121,11 +122,8 @@ def _extend(model: Record, rows: Floats, tracks: Records, hill: Record, spare: R
         is_more = abs(hill["first"] - track["born"]) <= dating_error(model, hill)
         is_more &= hill["level"] > _SKIRT_SHARE * track["level"]
         ticks = max(hill["first"], track["born"]), hill["last"]
-        if (is_skirt or is_more) and is_one_hill(model, rows, track, hill, ticks, spare):
-            track["low"], track["high"] = (
-                min(track["low"], hill["low"]),
-                max(track["high"], hill["high"]),
-            )
+        if (is_skirt or is_more) and is_one_hill(model, rows, track, hill, ticks, 1.0, spare):
+            cover(track, hill)
             soon = model["tick"] + (0 if is_more else 2 * ESTABLISHED)
             track["next_review"] = min(track["next_review"], soon)
             return index

@@ -9,6 +9,7 @@ from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     COARSE,
     HUGE,
+    PROFILE,
     RAW_PROFILE,
     SMOOTH,
     STATISTIC,
@@ -22,12 +23,13 @@ from streamdsdt.core.noise.sums import variance_of
 
 _CORRELATED_BINS = 8  # over which the error of a bin is judged
 _MOST_CORRELATION = 2.2  # times a cell's variance; more than a window gives is a crowded band
-_LEAST_GAIN = 0.4  # a power of the ticks; a crowded band that fades slowly looks smoothed too
 _SLACK = 1.3  # errors by which the smoothed curve's sum may stray from the data's
 _PROMINENCE = 2.0  # errors
 _LINE_ERRORS = 3.0  # by which a line tops both of its neighbours
 _VALLEY_SHARE = 0.5  # of the lower hill's excess, which a valley must go under
 _REFERENCED_SHARE = 0.75  # the same for faint hills over a reference, whose misfit fills them in
+_KNEE_BINS, _KNEE_GAIN = 2, 6.0  # on each side of a knee, and times its sag
+_SMOOTH_SAG_DB = 1.5  # of the foot of one smooth hill, however long the mean
 _DEEPEST = 0.5  # of the noise's mean; a lower bin is a fade, and says no more than this
 
 
@@ -67,8 +69,22 @@ def _is_valley(model: Record, top: float, bottom: float, error: float) -> bool:
 
 
 @lean
-def _smooth(model: Record, rows: Floats, row: int, low: int, high: int, ticks: int) -> float:
+def _deepen_knees(heights: Floats, error: float, spare: Floats) -> None:
+    """Sharpen a spectrum by its second derivative, so that a shoulder gets a valley of its own."""
+    chance, gain = np.float32(max(_PROMINENCE * error, _SMOOTH_SAG_DB)), np.float32(_KNEE_GAIN)
+    for i in range(_KNEE_BINS, heights.size - _KNEE_BINS):
+        sag = (heights[i - _KNEE_BINS] + heights[i + _KNEE_BINS]) / 2 - heights[i]
+        spare[i] = max(heights[i] - gain * max(sag - chance, 0), min(heights[i], 0))
+    for i in range(_KNEE_BINS, heights.size - _KNEE_BINS):
+        heights[i] = spare[i]
+
+
+@lean
+def _smooth(
+    model: Record, rows: Floats, row: int, span: tuple[int, int], ticks: int, doubt: float
+) -> float:
     """Write some bins of a mean to the smooth row in dB, less their noise; return a bin's error."""
+    low, high = span
     profile, heights = rows[row, low : high + 1], rows[COARSE, low : high + 1]
     for i in range(profile.size):
         heights[i] = to_decibels(max(profile[i], np.float32(_DEEPEST)))
@@ -77,21 +93,18 @@ def _smooth(model: Record, rows: Floats, row: int, low: int, high: int, ticks: i
         variance, _MOST_CORRELATION * cell_variance(model["spread"], model["scale"] == STATISTIC)
     )
     worth = weighty_ticks(rows, low, high, ticks, model["tick"]) if ticks > 1 else 1.0
-    error = DB_PER_E * math.sqrt(variance / max(worth * model["novelty"], worth**_LEAST_GAIN, 1.0))
+    error = doubt * DB_PER_E * math.sqrt(variance / max(worth * model["novelty"], 1.0))
     pull_taut(heights, _SLACK * error, rows[SMOOTH, low : high + 1])
     for i in range(1, heights.size - 1):  # the string cuts most off a line of one bin
         if heights[i] - max(heights[i - 1], heights[i + 1]) > _LINE_ERRORS * error:
             rows[SMOOTH, low + i] = heights[i]
+    _deepen_knees(rows[SMOOTH, low : high + 1], error, heights)
     return error
 
 
 @lean
-def find_hills(
-    model: Record, rows: Floats, row: int, span: tuple[int, int], ticks: int, hills: Records
-) -> int:
-    """Cut some bins of a row, which is a mean of `ticks`, into hills; return their number."""
+def _cut(model: Record, smooth: Floats, span: tuple[int, int], error: float, hills: Records) -> int:
     low, high = span
-    error, smooth = _smooth(model, rows, row, low, high, ticks), rows[SMOOTH]
     count, peak, bottom, bottom_end = 0, low, low, low
     hills[0]["low"] = low
     for i in range(low + 1, high + 1):
@@ -115,13 +128,28 @@ def find_hills(
 
 
 @lean
+def find_hills(
+    model: Record, rows: Floats, span: tuple[int, int], ticks: int, hills: Records
+) -> int:
+    """Cut some bins of the profile row, a mean of `ticks`, into hills; return their number."""
+    return _cut(model, rows[SMOOTH], span, _smooth(model, rows, PROFILE, span, ticks, 1.0), hills)
+
+
+@lean
 def is_one_hill(
-    model: Record, rows: Floats, one: Record, other: Record, ticks: tuple[int, int], hills: Records
+    model: Record,
+    rows: Floats,
+    one: Record,
+    other: Record,
+    ticks: tuple[int, int],
+    doubt: float,
+    hills: Records,
 ) -> bool:
-    """Whether no valley lay between two neighbours' peaks, from one tick to another."""
+    """Whether no valley lay between two neighbours' peaks, with `doubt` times the usual error."""
     span = min(one["low"], other["low"]), max(one["high"], other["high"])
     count = average(rows, span[0], span[1], ticks[0], ticks[1], model["tick"], RAW_PROFILE)
-    for k in range(find_hills(model, rows, RAW_PROFILE, span, max(count, 1), hills) - 1):
+    error = _smooth(model, rows, RAW_PROFILE, span, max(count, 1), doubt)
+    for k in range(_cut(model, rows[SMOOTH], span, error, hills) - 1):
         if (one["peak"] <= hills[k]["high"]) != (other["peak"] <= hills[k]["high"]):
             return False
     return True

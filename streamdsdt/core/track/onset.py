@@ -19,6 +19,14 @@ _EDGE_SHARE, _STEEP = 1 / 8, 2.5  # of the core, and the ratio across a channel'
 
 
 @lean
+def _learned_share(rows: Floats, track: Record) -> float:
+    """The share of a track's level that the mean of its bins has."""
+    low, high = track["core_low"], track["core_high"]
+    height = total(rows[memory.MEAN], low, high) - total(rows[memory.FLOOR], low, high)
+    return float((to_power(height / core_bins(track)) - 1) / track["level"])
+
+
+@lean
 def has_onset(model: Record, rows: Floats, track: Record) -> bool:
     """Whether the mean of a track's bins was known, and plainly lower, before it came on."""
     low, high, bins = track["core_low"], track["core_high"], core_bins(track)
@@ -28,11 +36,19 @@ def has_onset(model: Record, rows: Floats, track: Record) -> bool:
     depth = model["passband_db"] - rows[memory.FLOOR, track["peak"]]
     if model["stop_bins"] and depth > _SKIRT_DB and track["level"] < _TALL and bins > _SKIRT_BINS:
         return False  # a filter's skirts are where the floor moves most
-    height = total(rows[memory.MEAN], low, high) - total(rows[memory.FLOOR], low, high)
     known = score_of_mean(1 + track["level"], variance_of(model, bins, int(frames)))
-    return bool(
-        to_power(height / bins) - 1 < _LEARNED_SHARE * track["level"] and known > _ONSET_SCORE
-    )
+    return _learned_share(rows, track) < _LEARNED_SHARE and known > _ONSET_SCORE
+
+
+@lean
+def date_back(model: Record, rows: Floats, track: Record) -> None:
+    """A track whose level is in the long mean has been on for as long as that goes back."""
+    frames, sums = rows[memory.WEIGHT, track["peak"]], track["own"]
+    if not model["referenced"] and _learned_share(rows, track) > 1 - _LEARNED_SHARE:
+        first = max(model["tick"] - model["block_frames"] - int(frames), model["resumed"])
+        earlier = max(track["born"] - first, 0)
+        track["born"], sums["first_frame"] = track["born"] - earlier, sums["first_frame"] - earlier
+        track["pending_hits"] += earlier
 
 
 @lean

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamdsdt.core.detect.evidence import strongest_cell
 from streamdsdt.core.detect.extent import LINE_REACH, core_bins
-from streamdsdt.core.detect.history import row_at
+from streamdsdt.core.detect.history import mean_excess, row_at
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     DEAD,
@@ -27,7 +27,7 @@ from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.track.tracks import PLAIN_SCORE, dating_error, is_claiming, paint, usual_score
 
 UNCONFIRMED_GAP = 2  # frames that a signal may skip before it is confirmed
-COLLAPSE, SURGE = 0.003, 6.0  # times its level; beyond these, a core holds something else
+COLLAPSE, SURGE = 0.01, 6.0  # times its level; beyond these, a core holds something else
 _GAIN_LEEWAY = 3.0  # within which a signal has kept its place over the noise
 ESTABLISHED = 4  # ticks after which its level is known
 _MOST_SCORE = 7.5  # a stronger signal is still there when it has faded to half of this
@@ -68,7 +68,7 @@ def overdue(model: Record, track: Record) -> int:
     """By how many ticks a track has stayed away too long to go on."""
     away = model["tick"] - track["seen"]
     if track["state"] == MASKED:
-        return int(away - min(max(track["seen"] - track["born"], ENVELOPE), _LONGEST_FADE))
+        return int(away - _LONGEST_FADE)
     return int(away - longest_gap(model, track)) if track["state"] == OFF else -1
 
 
@@ -96,11 +96,24 @@ def _own_excess(model: Record, rows: Floats, tracks: Records, index: int) -> tup
     for i in range(power.size):
         own = np.float32((owner[i] == mine) | (owner[i] < 0))
         excess, cells = excess + own * (power[i] - np.float32(1)), cells + own
+    if not cells and track["state"] == MASKED:  # what lies over it tells if it is still hidden
+        return float(under["level"]), 0
     return float(excess) / max(float(cells), 1.0), int(cells)
 
 
 @lean
-def _test(model: Record, track: Record, excess: float, cells: int) -> None:
+def _is_drowned(model: Record, rows: Floats, track: Record, excess: float, level: float) -> bool:
+    """Whether a track has only risen with the bins on both of its sides, as under splatter."""
+    power, low, high = rows[row_at(model["tick"])], track["low"] - 1, track["high"] + 1
+    if excess < 2 * level or low < LINE_REACH or high + LINE_REACH >= model["bins"]:
+        return False
+    below = mean_excess(power, low - LINE_REACH, low)
+    beside = min(below, mean_excess(power, high, high + LINE_REACH))
+    return bool(2 * (1 + level) < beside < SURGE * excess / 2)
+
+
+@lean
+def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int) -> None:
     """Weigh this frame's evidence for a track, and set its state."""
     tick, lift = model["tick"], to_power(model["level"] - track["noise_level"])
     # A rise of the noise may be gain, which lifts the signal too, or it may drown the signal.
@@ -109,9 +122,12 @@ def _test(model: Record, track: Record, excess: float, cells: int) -> None:
     score, usual = score_of_mean(1 + excess, variance), score_of_mean(1 + level, variance)
     surges = excess > SURGE * top + 2 * mean_of_score(_GONE, variance)
     is_gain = track["level"] < _GAIN_LEEWAY * excess < _GAIN_LEEWAY**2 * track["top"]
-    if surges and not is_gain and track["own"]["hits"] >= ESTABLISHED:
+    hidden = (surges and not is_gain) or _is_drowned(model, rows, track, excess, level)
+    if hidden and (track["own"]["hits"] >= ESTABLISHED or track["state"] == OFF):
         track["state"] = MASKED if track["state"] != OFF else OFF
         return
+    if not cells:
+        track["state"] = OFF
     if track["state"] == OFF:
         if score < model["tile_score"] or excess < COLLAPSE * level or 2 * cells < core_bins(track):
             return
@@ -123,7 +139,7 @@ def _test(model: Record, track: Record, excess: float, cells: int) -> None:
         track["cusum"] = 0.0 if evidence > 0 and excess > COLLAPSE * level else gone
     else:
         track["cusum"] = max(track["cusum"] - evidence * model["novelty"], 0.0)
-    track["state"] = OFF if track["cusum"] >= gone or not cells else ON
+    track["state"] = OFF if track["cusum"] >= gone else ON
     if track["state"] == OFF:
         return
     ticks = min(
@@ -171,7 +187,7 @@ def test_tracks(model: Record, rows: Floats, tracks: Records) -> None:
         if not track["confirmed"] or (before == OFF and overdue(model, track) > 1):
             track["state"] = OFF
         elif model["integrate"]:
-            _test(model, track, excess, cells)
+            _test(model, rows, track, excess, cells)
         elif strongest_cell(model, rows, track, index)[1] > model["floor"]:
             resume(model, track, model["tick"])
             track["seen"] = model["tick"]

@@ -2,7 +2,7 @@
 
 from streamdsdt.core import memory
 from streamdsdt.core.detect.extent import core_bins, describe, score_band, trim
-from streamdsdt.core.detect.history import DEPTH, LATEST, date
+from streamdsdt.core.detect.history import LATEST, date
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import OFF, OWNER, PROFILE, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_decibels
@@ -23,7 +23,6 @@ from streamdsdt.core.track.tracks import (
 
 LONGEST_WAIT = 64  # ticks between reviews
 _MARGIN = 2  # bins of reach beyond the core, into which a signal can drift
-_SHAPE_TICKS = 8  # times its dating error, in which a faint track shows its shape
 
 
 @lean
@@ -112,14 +111,11 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
     age, sums = tick - track["born"], track["own"]
     # The hills of a signal that moves are only the places where it was.
     moves = track["moved"] >= max(tick - LONGEST_WAIT, 0)
-    wanted = LATEST if moves else max(LONGEST_WAIT, int(_SHAPE_TICKS * dating_error(model, track)))
-    first, span = (
-        max(tick - min(wanted, DEPTH) + 1, track["clear_since"]),
-        _free_span(model, rows, track),
-    )
+    first = max(tick - (LATEST if moves else LONGEST_WAIT) + 1, track["clear_since"])
+    span = _free_span(model, rows, track)
     track["next_review"] = tick + min(max(age // 2, 1), LATEST if moves else LONGEST_WAIT // 2)
     ticks = take_profile(model, rows, tracks, span, (first, tick), index)
-    count = 1 if moves else find_hills(model, rows, PROFILE, span, ticks, hills)
+    count = 1 if moves else find_hills(model, rows, span, ticks, hills)
     hills[0]["low"], hills[count - 1]["high"] = span
     count = _keep_plain_hills(model, rows, count, ticks, hills)
     main = _date_hills(model, rows, track, first, hills[:count]) if count > 1 else 0

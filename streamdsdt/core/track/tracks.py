@@ -175,22 +175,16 @@ def vacancy(model: Record, tracks: Records) -> int:
         return NOBODY
     model["vacant"], model["tracks"] = index + 1, max(model["tracks"], index + 1)
     track = tracks[index]
-    track["parent"] = track["forerunner"] = track["bond"] = track["next_member"] = NOBODY
-    track["is_copy"] = track["serial"] = track["broadband"] = track["retiring"] = track[
-        "orphaned"
-    ] = 0
-    track["teller"] = track["loudest"] = NOBODY
-    track["group"], track["surprise"], track["inherited"]["opened"] = index, 0.0, -1
-    track["strength"], track["joins"], track["held_until"] = -HUGE, 0, -1
+    track["partner"] = track["next_member"] = track["loudest"] = NOBODY
+    track["is_copy"] = track["serial"] = track["broadband"] = track["retiring"] = 0
+    track["odds"] = track["copy_odds"] = track["surprise"] = 0.0
+    track["group"], track["strength"], track["joins"] = index, -HUGE, 0
+    track["inherited"]["opened"] = track["held_until"] = -1
+    track["settled"] = -ENVELOPE
     return int(index)
 
 
 @lean
-def bind(tracks: Records, one: int, other: int) -> None:
-    """Link two tracks for good."""
-    while tracks[one]["bond"] >= 0:
-        one = tracks[one]["bond"]
-    while tracks[other]["bond"] >= 0:
-        other = tracks[other]["bond"]
-    if one != other:
-        tracks[one]["bond"] = other
+def cover(track: Record, other: Record) -> None:
+    """Widen a track's reach over that of another, or of a hill."""
+    track["low"], track["high"] = min(track["low"], other["low"]), max(track["high"], other["high"])

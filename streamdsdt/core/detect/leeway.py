@@ -1,0 +1,39 @@
+"""By what factor the noise in some bins may lie over their floor, and still be no signal."""
+
+import math
+
+from streamdsdt.core.detect.history import total
+from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import FLOOR, MISFIT, STATISTIC, Floats, Record
+from streamdsdt.core.noise.baseline import GENTLE_DB
+from streamdsdt.core.noise.decibels import to_power
+from streamdsdt.core.noise.law import DB_PER_E
+
+_STOPBAND_DOUBT = 0.15  # dB for each dB under the passband
+
+
+@lean
+def floor_leeway(model: Record, rows: Floats, low: int, high: int) -> float:
+    """What the floor's shape leaves unexplained, and what is not known of its low parts."""
+    bins = high - low + 1
+    # The misfit was measured in noise, whose own share the scores already allow for.
+    chance = DB_PER_E * math.sqrt(2 * model["floor_variance"] / bins)
+    misfit = total(rows[MISFIT], low, high) / bins - chance
+    depth = model["passband_db"] - total(rows[FLOOR], low, high) / bins
+    deep = _STOPBAND_DOUBT * depth - GENTLE_DB if model["stop_bins"] else 0.0
+    return to_power(max(misfit, deep, 0.0))
+
+
+@lean
+def skirt_leeway(model: Record, rows: Floats, low: int, high: int) -> float:
+    """The higher of the floors beside the bins, as in a greatest-of CFAR.
+
+    A rise that stays under it may be a filter's skirt that has filled up.
+    """
+    floor, bins = rows[FLOOR], high - low + 1
+    beside = max(floor[max(low - bins // 2, 0)], floor[min(high + bins // 2, model["bins"] - 1)])
+    under = total(floor, low, high) / bins
+    # A low part may be the converter's own noise, which stays when the gain drops.
+    unmoved = min(model["passband_db"] - under, model["slow_level"] - model["level"])
+    step = max(beside - under, unmoved * (not model["stop_alert"])) - GENTLE_DB
+    return to_power(0.0 if model["referenced"] or model["scale"] == STATISTIC else max(step, 0.0))
