@@ -220,6 +220,7 @@ def _search(
     level, spread = _measure_noise(model, rows)
     if level < PRESENT_ABOVE:
         return False
+    stopband = model["stop_ticks"], model["stop_level"], model["stop_alert"]
     lifted = lift_stopband(model, rows, level)
     if model["uneven"]:
         sharpen(rows, bins, level)
@@ -236,9 +237,10 @@ def _search(
         needed += heights[int(rows[memory.HITS, n])] > floor_level
     model["most_tracks"] = min(needed, rows.shape[1])  # a row can list them all
     if model["most_tracks"] > tracks.size:
+        # Nothing else was changed, so the frame can be given again with more room.
+        model["stop_ticks"], model["stop_level"], model["stop_alert"] = stopband
         return True
 
-    # Nothing was changed up to here, so the frame can be given again with more room.
     wider = is_wider(model, spread)
     noise = level + mean_power_height(spread if wider else usual, linear)
     model["noise_db"] = noise + model["floor_db"] + model["offset_db"]

@@ -13,6 +13,7 @@ from streamdsdt import Detector, load_detector, save_detector
 from streamdsdt.core.memory import BROADBAND, END, START
 
 STREAMS = int(os.environ.get("STREAMDSDT_ODD_STREAMS", "40"))
+ONCE_BROKEN = (189, 292, 361)  # a restored model went its own way
 
 
 def combs(rng, part):
@@ -110,7 +111,7 @@ def draw(seed):
     return detector, follow, in_scale(power, scale), in_scale(clean, scale), tone
 
 
-@pytest.mark.parametrize("seed", range(STREAMS))
+@pytest.mark.parametrize("seed", sorted({*range(STREAMS), *ONCE_BROKEN}))
 def test_an_odd_stream_breaks_no_promise(seed, tmp_path):
     detector, follow, odd, clean, tone = draw(seed)
     follow(detector)

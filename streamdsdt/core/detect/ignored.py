@@ -61,7 +61,8 @@ def is_ignored_skirt(model: Record, rows: Floats, frame: Floats, part: Record) -
                 model, rows, far
             )
             # A signal of its own falls again before the ignored bins.
-            rises = profile[near] - 1 > _SKIRT_SHARE * part["level"]
+            edge = min(max(near, part["low"]), part["high"])
+            rises = profile[edge] - 1 > _SKIRT_SHARE * part["level"]
             if rises and not is_spike:
                 power = _ignored_power(model, rows, frame, near + step, step, near)
                 if part["power"] < _SKIRT_SHARE * power:
