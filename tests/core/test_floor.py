@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamdsdt import Block, Detector, Pipeline, analyze
+from streamdsdt.simulation import Receiver
 from support import noise, share
 
 PLACE = np.linspace(-1, 1, 1024)
@@ -141,3 +142,10 @@ def test_an_audio_passband_is_no_signal_however_many_bins_are_ignored(last_ignor
     frames[:, 8:70] *= 100
     estimates = Detector(seed=0, ignore=[(0, last_ignored)]).process_many(frames)
     assert share(each.order > 0 for each in estimates[100:]) < 0.05
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_errors_of_a_noisier_first_frame_do_not_stay_as_signals(seed):
+    receiver = Receiver(bins=2048, looks=lambda n: 12 if n % 4 else 3)
+    frames = np.array([each.power for each in receiver.run(300, seed=seed)])
+    assert share(each.order > 0 for each in Detector(seed=0).process_many(frames)[100:]) < 0.05

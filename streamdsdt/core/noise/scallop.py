@@ -10,6 +10,7 @@ from streamdsdt.core.noise.smoothing import denoise
 
 _NARROWEST, _FEWEST_HOPS = 3, 5
 _DEEPEST_DB = 8.0  # a taller pattern may be a raster of channels
+_WIDE_HOP, _WIDE_DEEPEST_DB = 32, 3.5  # a deep, wide one may be ripple, whose period is not whole
 _PADDING, _BLOCK = 4, 64  # of the transform, and its cells that share a noise level
 _HARMONICS = np.arange(1, 4)[:, None]
 _PROOF = 30.0  # the sum of the harmonics' powers, each over its median
@@ -40,6 +41,7 @@ def find_scallop(mean: Floats, error: float, hop: int) -> Floats:
         shape -= shape.mean()
         shape = denoise(np.tile(shape, 3), _MEDIAN_ERROR * error / hops**0.5)[hop : 2 * hop]
         # Hops have broad crests and narrow seams. A comb of lines is the other way round.
-        if np.ptp(shape) < _DEEPEST_DB and np.median(shape) > (shape.min() + shape.max()) / 2:
+        deepest = _DEEPEST_DB if hop <= _WIDE_HOP else _WIDE_DEEPEST_DB
+        if np.ptp(shape) < deepest and np.median(shape) > (shape.min() + shape.max()) / 2:
             return np.resize(shape, mean.size)
     return np.zeros_like(mean)

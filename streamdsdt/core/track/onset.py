@@ -11,6 +11,7 @@ from streamdsdt.core.noise.sums import variance_of
 
 _ONSET_SCORE = 8.0
 _LEARNED_SHARE = 0.4  # of its level, up to which it may have got into the mean before it was found
+_FIRST_FRAMES = 4  # whose floor may err by more than the later noise would suggest
 _SKIRT_DB, _SKIRT_BINS = 6.0, 8
 _WIDE_SHARE = 0.25  # of the band
 _PATIENCE = (48, 1024)  # ticks after which a shapeless rise is floor: a wide one, and any
@@ -31,7 +32,7 @@ def has_onset(model: Record, rows: Floats, track: Record) -> bool:
     """Whether the mean of a track's bins was known, and plainly lower, before it came on."""
     low, high, bins = track["core_low"], track["core_high"], core_bins(track)
     frames = total(rows[memory.WEIGHT], low, high) / bins
-    if model["referenced"] or frames < 1:
+    if model["referenced"] or frames < (1 if track["level"] > _TALL else _FIRST_FRAMES):
         return bool(model["referenced"])
     depth = model["passband_db"] - rows[memory.FLOOR, track["peak"]]
     if model["stop_bins"] and depth > _SKIRT_DB and track["level"] < _TALL and bins > _SKIRT_BINS:
