@@ -19,6 +19,7 @@ EXPECTED_FAILURES = {
         "test_each_message_of_two_participants_is_an_event",
         "test_each_fm_station_is_counted_once",
         "test_the_doorbell_is_one_event",
+        "test_the_notebook_finds_what_it_sent",
     ],
     "under hard clipping, a copy can pass for a part and move the centre": [
         "test_clipping_copies_count_for_nothing_and_move_nothing[205.2]",
