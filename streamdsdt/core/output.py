@@ -1,5 +1,6 @@
 """The buffers that the compiled pass writes its answers to."""
 
+import math
 import struct
 import threading
 from collections.abc import Iterator
@@ -42,6 +43,14 @@ class Note(NamedTuple):
     bursts: int = 1
 
 
+def _within_range(note: Note) -> Note:
+    """Powers near the largest float32 overflow the sums, and then only the bins are known."""
+    if math.isfinite(note.centre + note.occupied_low + note.occupied_high + note.drift):
+        return note
+    low, high = note.low - 0.5, note.high + 0.5
+    return note._replace(centre=(low + high) / 2, occupied_low=low, occupied_high=high, drift=0.0)
+
+
 class Output:
     """Room for a block of verdicts, and for at least one frame's components and notes."""
 
@@ -80,7 +89,8 @@ class Output:
         written = self.notes[:count]
         for name in ("low", "high", "centre", "occupied_low", "occupied_high") if first_bin else ():
             written[name] += first_bin
-        return list(starmap(Note, _NOTE.iter_unpack(self._note_bytes[: _NOTE.size * count])))
+        notes = starmap(Note, _NOTE.iter_unpack(self._note_bytes[: _NOTE.size * count]))
+        return list(map(_within_range, notes))
 
 
 _own = threading.local()
