@@ -141,7 +141,7 @@ def _floor_under(
 
 def find_passband(floor: Floats, real: bool) -> float:
     """The floor's level where the receiver's filter is open."""
-    heard = floor[: bumps.audio_passband(floor, real)]
+    heard = floor[: bumps.audio_passband(floor, real)[0]]
     sample = np.sort(heard[:: max(1, heard.size // _PASSBAND_SAMPLES)])
     return float(sample[int(sample.size * _PASSBAND_QUANTILE)])
 

@@ -277,22 +277,24 @@ def _classify(mean: Floats, error: float, faintest: float, bumps: Bumps, work: F
     _drop_ripple(bumps[0])
 
 
-def audio_passband(mean: Floats, real: bool) -> int:
-    """The bins up to the end of a plateau that starts near 0 Hz and has only silence above it.
+def audio_passband(mean: Floats, real: bool) -> tuple[int, Floats]:
+    """Find a plateau that starts near 0 Hz and has only silence above it, as a receiver's audio has.
 
-    That is all of them, but for the audio of a narrow receiver.
+    Return the bins up to its end, which is all unless it is narrow, and what its first bins lack.
     """
-    width = 2 * _NARROW_BINS[1]
+    width, roll_off = 2 * _NARROW_BINS[1], np.zeros_like(mean)
     if not real or mean.size < _LARGE_FRAME // 2:
-        return mean.size
+        return mean.size, roll_off
     work = _work_space(2, mean)
     _filter(mean, width, 1.0, (np.float64(MISSING), np.float64(MISSING)), work[0], work[1])
     plateau = work[0, : mean.size]
-    top, rest = plateau[: 2 * width].max(), plateau[-mean.size // 4 :].max()
+    knee = int(plateau[: 2 * width].argmax())
+    top, rest = plateau[knee], plateau[-mean.size // 4 :].max()
     if top - rest < _SILENT_DB:
-        return mean.size
+        return mean.size, roll_off
+    roll_off[:knee] = top - plateau[:knee]
     edge = int(np.flatnonzero(plateau > max(rest + _SILENT_DB / 4, top - 5 * _SILENT_DB))[-1]) + 1
-    return edge if 2 * edge < mean.size else mean.size
+    return edge if 2 * edge < mean.size else mean.size, roll_off
 
 
 def ripple_height(mean: Floats, error: float) -> float:
@@ -310,10 +312,13 @@ def classify_bumps(mean: Floats, real: bool, error: float, faintest: float) -> B
 
     `error` is the standard error of `mean`. No bump under `faintest` dB counts.
     """
-    kinds, ground, edge = np.zeros(mean.size, np.uint8), mean.copy(), audio_passband(mean, real)
+    # Without its roll-off towards 0 Hz, a passband is a step, which no opening cuts off.
+    edge, roll_off = audio_passband(mean, real)
+    mean = mean + roll_off
+    kinds, ground = np.zeros(mean.size, np.uint8), mean.copy()
     for part in (slice(edge), slice(edge, None)):
         if mean[part].size > _FEWEST_CELLS:
             _classify(
                 mean[part], error, faintest, (kinds[part], ground[part]), _work_space(4, mean)
             )
-    return kinds, ground
+    return kinds, ground - roll_off
