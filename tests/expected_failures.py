@@ -31,9 +31,6 @@ EXPECTED_FAILURES = {
         "test_such_noise_makes_next_to_no_events[Student-5 statistics]",
         "test_such_noise_makes_next_to_no_events[Student-5 decibels]",
     ],
-    "an error of the first floor can pass the onset test, and is then not learned": [
-        "test_the_errors_of_a_noisier_first_frame_do_not_stay_as_signals[0]",
-    ],
     "a reference of 20 frames is too uneven": [
         "test_the_noise_of_a_reference_raises_no_alarms[20]"
     ],

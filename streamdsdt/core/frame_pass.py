@@ -82,6 +82,9 @@ def _measure_noise(model: Record, rows: Floats) -> tuple[float, float]:
     level, spread = measure(model, residual, rows[memory.AVOIDED, :bins], start, scratch)
     if level < PRESENT_ABOVE or model["agreeing"] * _free_share(model, rows) < bins / memory.CHUNKS:
         level, spread = measure(model, residual, excluded, model["calm_level"], scratch)
+    if level < PRESENT_ABOVE and model["deep_chunks"]:
+        model["deep_chunks"] = 0  # or a passband that is all taken for signals would blind it
+        level, spread = measure(model, residual, excluded, model["calm_level"], scratch)
     return level, spread
 
 

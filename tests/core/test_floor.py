@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamdsdt import Block, Detector, Pipeline, analyze
+from streamdsdt.core.noise.scallop import find_scallop
 from streamdsdt.simulation import Receiver
 from support import noise, share
 
@@ -91,6 +92,41 @@ def test_bursts_are_found_on_top_of_a_narrow_audio_passband():
     frames = noise(500, 513) * (1e-5 + 1 / (1 + (np.arange(513) / 70) ** 40))
     frames[200:260, 30:45] *= 30
     assert events_of(frames) == [(200, 259, pytest.approx(37, abs=1))]
+
+
+@each_seed
+@pytest.mark.parametrize("order", [8, 12])
+def test_an_audio_passband_whose_skirt_passes_half_the_band_is_no_signal(order, seed):
+    bins = np.arange(513) + 0.1
+    frames = noise(600, 513, seed=seed) * (
+        1e-6 + 1 / (1 + (bins / 130) ** order + (12 / bins) ** 6)
+    )
+    frames[300:360, 60:80] *= 30
+    assert events_of(frames) == [(300, 359, pytest.approx(70, abs=3))]
+
+
+@each_seed
+def test_a_carrier_that_fills_nearly_half_of_the_audio_is_one_signal(seed):
+    dome = np.cos(np.pi / 2 * np.clip((np.arange(513) - 140) / 115, -1, 1)) ** 2
+    frames = noise(3000, 513, seed=seed) * (1 + 150 * dome)
+    assert events_of(frames) == [(0, 2999, pytest.approx(140, abs=30))]
+
+
+def test_the_lobes_of_a_signal_are_not_taken_for_a_sweepers_hops():
+    lobes = 4 * np.abs(np.sin(np.pi * np.arange(520) / 13)).astype(np.float32)
+    assert np.ptp(find_scallop(lobes, 0.2, 13)) > 3
+    lobes[:200] = 0
+    assert not find_scallop(lobes, 0.2, 13).any()
+
+
+def test_the_level_does_not_creep_over_a_floor_that_is_smoother_than_the_noise():
+    shape = 10 ** (2 * np.abs(np.sin(np.pi * np.arange(513) / 290)))
+    shape[290:] = 1e-10
+    detector, levels = Detector(seed=0), []
+    for part in np.split(noise(6000, 513) * shape, 6):
+        detector.process_many(part)
+        levels.append(detector.snapshot().values["model"]["state"]["level"])
+    assert np.ptp(levels) < 5
 
 
 @each_seed

@@ -2,6 +2,7 @@
 
 import math
 
+from streamdsdt.core.detect.extent import LINE_REACH
 from streamdsdt.core.detect.history import total
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import FLOOR, MISFIT, STATISTIC, Floats, Record
@@ -28,12 +29,14 @@ def floor_leeway(model: Record, rows: Floats, low: int, high: int) -> float:
 def skirt_leeway(model: Record, rows: Floats, low: int, high: int) -> float:
     """The higher of the floors beside the bins, as in a greatest-of CFAR.
 
-    A rise that stays under it may be a filter's skirt that has filled up.
+    A rise that stays under it may only fill up a filter's skirt, or a chance dip of the floor.
     """
     floor, bins = rows[FLOOR], high - low + 1
-    beside = max(floor[max(low - bins // 2, 0)], floor[min(high + bins // 2, model["bins"] - 1)])
+    reach = max(bins // 2, LINE_REACH)
+    below, above = floor[max(low - reach, 0)], floor[min(high + reach, model["bins"] - 1)]
     under = total(floor, low, high) / bins
     # A low part may be the converter's own noise, which stays when the gain drops.
     unmoved = min(model["passband_db"] - under, model["slow_level"] - model["level"])
-    step = max(beside - under, unmoved * (not model["stop_alert"])) - GENTLE_DB
+    step = max(max(below, above) - under, unmoved * (not model["stop_alert"])) - GENTLE_DB
+    step = max(step, min(below, above) - under)
     return to_power(0.0 if model["referenced"] or model["scale"] == STATISTIC else max(step, 0.0))

@@ -15,6 +15,7 @@ from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, STOPBAND, Floats
 from streamdsdt.core.noise import bumps
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E
+from streamdsdt.core.noise.layout import DEEP_DB
 from streamdsdt.core.noise.receiver import MEMORY
 from streamdsdt.core.noise.scallop import find_scallop
 from streamdsdt.core.noise.smoothing import NOISY_DB, bridge, denoise, drop_rims
@@ -28,7 +29,7 @@ _STOPBAND_DB = 45.0  # under the passband's noise
 _PASSBAND_QUANTILE, _PASSBAND_SAMPLES = 0.8, 64
 _LEAST_NOISE_SHARE = 0.2  # of the band, which stands for the noise however crowded it is
 _HELD_FROM = 48  # frames, before which a bump may be the first frames' chance
-_END_BINS, _SLOPE_BINS = 4, 8
+_END_BINS, _SLOPE_BINS, _END_SHARE = 4, 8, 8
 GENTLE_DB = 2.0  # over twice those bins; a steeper floor is a filter's edge
 _ONE_DEGREE_DB = 3.0  # by which noise of one degree of freedom lies under that of two
 _VALLEY_ERRORS = 3.0
@@ -230,7 +231,12 @@ class Baseline:
         mean = bridge(mean, absent)
         scallop = find_scallop(mean, error, hop)
         floor, masked = _floor_under(mean - scallop, self.real, error, faintest, held)
-        self.publish(floor + scallop, masked, absent)
+        floor = floor + scallop
+        # Only the sum of floor and level is seen, so a floor under its mean would drive the level.
+        heard = ~masked & (self._row(memory.AVOIDED) == 0) & (floor > self.passband_db - DEEP_DB)
+        if np.count_nonzero(heard):
+            floor += (mean - floor)[heard].mean()
+        self.publish(floor, masked, absent)
         self._note_misfit(mean, error)
 
     def _note_misfit(self, mean: Floats, error: float) -> None:
@@ -245,6 +251,10 @@ class Baseline:
         left = (mean - floor) * (self._row(memory.EXCLUDED) == 0)
         np.minimum(misfit, left + _VALLEY_ERRORS * error, out=misfit)
         np.maximum(misfit, np.minimum(left, bumps.ripple_height(mean, error) / 2), out=misfit)
+        # A floor that rises towards an end of the band is extrapolated there, and may rise more.
+        end = floor.size // _END_SHARE
+        for part, inner in ((slice(end), floor[end]), (slice(-end, None), floor[-end - 1])):
+            np.maximum(misfit[part], np.minimum(floor[part] - inner, GENTLE_DB), out=misfit[part])
 
     def _row(self, row: int) -> Floats:
         return self._rows[row, : self._bins]

@@ -26,6 +26,7 @@ _LONE = (1.5, 2.0, 1 / 10)  # a small bump with nothing like it around
 _FLAT_TOPPED = (2.5, 3.0, 1 / 6)
 _PROMINENT = (6.0, 2.0, 1 / 8)
 _TALL = (12.0, 4.5, 1 / 3)
+_TALL_IN_AUDIO = 1 / 2  # of the band; there a passband is told by where it starts
 _NARROW_BINS = (5, 8)  # in a small frame, and from:
 _LARGE_FRAME = 256
 _NARROW_ERRORS = 4.0
@@ -232,7 +233,9 @@ def _drop_ripple(kinds: NDArray[np.uint8]) -> None:
 
 
 @lean
-def _classify(mean: Floats, error: float, faintest: float, bumps: Bumps, work: Floats) -> None:
+def _classify(
+    mean: Floats, error: float, faintest: float, widest: int, bumps: Bumps, work: Floats
+) -> None:
     bins, (upper, lower, spare, coarse) = mean.size, (work[0], work[1], work[2], work[3])
     before, after = _beyond_edge(mean, 0, error), _beyond_edge(mean, -1, error)
     # A DFT is circular, so the higher end leaks into the lower one.
@@ -246,7 +249,7 @@ def _classify(mean: Floats, error: float, faintest: float, bumps: Bumps, work: F
     _filter(grid, width, 1.0, (before, after), lower, spare)
     _mark(mean, mean, lower[:bins], 1, error, (least, faintest), NARROW, bumps)
 
-    cell, widest = 1, int(_TALL[2] * bins)
+    cell = 1
     while width < widest:
         width = min(2 * width, widest)
         if width > _WINDOW * cell:
@@ -277,8 +280,8 @@ def _classify(mean: Floats, error: float, faintest: float, bumps: Bumps, work: F
     _drop_ripple(bumps[0])
 
 
-def audio_passband(mean: Floats, real: bool) -> tuple[int, Floats]:
-    """Find a plateau that starts near 0 Hz and has only silence above it, as a receiver's audio has.
+def audio_passband(mean: Floats, real: bool, error: float = 0.0) -> tuple[int, Floats]:
+    """Find a plateau that starts near 0 Hz and has only silence above it: a receiver's audio.
 
     Return the bins up to its end, which is all unless it is narrow, and what its first bins lack.
     """
@@ -288,11 +291,12 @@ def audio_passband(mean: Floats, real: bool) -> tuple[int, Floats]:
     work = _work_space(2, mean)
     _filter(mean, width, 1.0, (np.float64(MISSING), np.float64(MISSING)), work[0], work[1])
     plateau = work[0, : mean.size]
-    knee = int(plateau[: 2 * width].argmax())
+    knee = int(plateau[: max(2 * width, mean.size // width)].argmax())
     top, rest = plateau[knee], plateau[-mean.size // 4 :].max()
     if top - rest < _SILENT_DB:
         return mean.size, roll_off
-    roll_off[:knee] = top - plateau[:knee]
+    if plateau[: 4 * knee + 1].max() - top < _PROMINENT[0] + error:  # else it is a signal's skirt
+        roll_off[:knee] = np.maximum(top - mean[:knee], 0)
     edge = int(np.flatnonzero(plateau > max(rest + _SILENT_DB / 4, top - 5 * _SILENT_DB))[-1]) + 1
     return edge if 2 * edge < mean.size else mean.size, roll_off
 
@@ -313,12 +317,12 @@ def classify_bumps(mean: Floats, real: bool, error: float, faintest: float) -> B
     `error` is the standard error of `mean`. No bump under `faintest` dB counts.
     """
     # Without its roll-off towards 0 Hz, a passband is a step, which no opening cuts off.
-    edge, roll_off = audio_passband(mean, real)
+    edge, roll_off = audio_passband(mean, real, error)
     mean = mean + roll_off
     kinds, ground = np.zeros(mean.size, np.uint8), mean.copy()
+    is_audio, work = real and edge >= _LARGE_FRAME, _work_space(4, mean)
     for part in (slice(edge), slice(edge, None)):
+        widest = int(mean[part].size * (_TALL_IN_AUDIO if is_audio else _TALL[2]))
         if mean[part].size > _FEWEST_CELLS:
-            _classify(
-                mean[part], error, faintest, (kinds[part], ground[part]), _work_space(4, mean)
-            )
+            _classify(mean[part], error, faintest, widest, (kinds[part], ground[part]), work)
     return kinds, ground - roll_off

@@ -8,6 +8,7 @@ from streamdsdt.core.noise.level import chunk_bins
 
 _STOP_SHARE, _STOP_BINS = 1 / 12, (8, 128)  # of the band, and the fewest and most that are measured
 _LEAST_DEPTH_DB = 4.0
+DEEP_DB = 2 * _LEAST_DEPTH_DB  # under the passband, from which no level is measured
 _PLATEAU_SHARES = (1 / 16, 0.7)  # of the band; a wider one is the passband
 _SAMPLES = 64
 _POWERS = np.vander(np.linspace(-1, 1, _SAMPLES), memory.SKY_TERMS)
@@ -36,7 +37,7 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
         model["stop_bins"], model["stop_db"] = deepest.size, passband_db - depth
         starts = np.arange(0, bins, chunk_bins(bins))
         means = np.add.reduceat(rows[memory.FLOOR, :bins], starts) / np.diff(starts, append=bins)
-        deep = means < passband_db - min(max(depth / 3, _LEAST_DEPTH_DB), 2 * _LEAST_DEPTH_DB)
+        deep = means < passband_db - min(max(depth / 3, _LEAST_DEPTH_DB), DEEP_DB)
         # A crowd of signals is no passband.
         noise = np.add.reduceat(rows[memory.AVOIDED, :bins] == 0, starts, dtype=int) / chunk_bins(
             bins
