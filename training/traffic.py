@@ -241,6 +241,37 @@ class Traffic:
             # Some recordings have next to no noise, and show every skirt.
             self.station(waveform, rng.uniform(3, 55) + 45 * (rng.random() < 0.25), 0.45)
 
+    def telemetry(self) -> None:
+        """Radiosondes and teleprinters: FSK that is mostly on all along, with its many lobes."""
+        rng = self.rng
+        for _ in range(rng.integers(1, 4)):
+            width, index = spread(rng, 8, max(self.span / 4, 24)), spread(rng, 0.7, 14)
+            baud, word = width / (index + 1), rng.integers(3, 12) * (rng.random() < 0.6)
+            repeat = int(spread(rng, 16, 600)) * (rng.random() < 0.5)
+            waveform = w.fsk(baud, baud * index, 2, spread(rng, 0.01, 0.3), repeat, word)
+            snr_db = rng.uniform(8, 42) + 40 * (rng.random() < 0.15)
+            self.station(waveform._replace(width=1.5 * width), snr_db, 0.7)
+
+    def packets(self) -> None:
+        """Faint bursts that fill much of a narrow passband, and open with a preamble's lines."""
+        rng = self.rng
+        for _ in range(rng.integers(1, 3)):
+            width = min(self.span * rng.uniform(0.2, 0.6), spread(rng, 16, 300))
+            waveform = w.psk(width / 1.3, 4, 0.6) if rng.random() < 0.7 else _shifted(rng, width)
+            self.station(w.after_preamble(waveform, spread(rng, 0.02, 0.2)), rng.uniform(3, 25), 0)
+
+    def shared_band(self) -> None:
+        """A hopper among wide trains of packets, as at 2.4 GHz."""
+        rng, air = self.rng, self.air
+        self.hopper(spread(rng, 2, 40))
+        for _ in range(rng.integers(1, 4)):
+            waveform = _ofdm(rng, self.span * rng.uniform(0.1, 0.3))
+            if rng.random() < 0.6:
+                waveform = w.gated(waveform, spread(rng, 1, LONGEST_PAUSE), rng.uniform(0.2, 0.8))
+            place, snr_db = 0.8 * rng.uniform(self.low, self.high), rng.uniform(3, 25)
+            for start, frames in self.timetable(0):
+                air.send(waveform, place, snr_db, start, frames)
+
     def raster(self) -> None:
         """Like channels side by side: on one clock, in time slots, or each on its own."""
         rng, air = self.rng, self.air
@@ -310,14 +341,14 @@ class Traffic:
                 air.send(w.carrier(), rng.choice(group), level + rng.normal(), start, frames, path)
             start += frames + pause * rng.uniform(0, 2)
 
-    def hopper(self) -> None:
-        """Each dwell is a transmission."""
+    def hopper(self, pause: float = 3) -> None:
+        """Each dwell is a transmission. Up to `pause` frames lie between them."""
         rng, air = self.rng, self.air
         waveform = draw_waveform(rng, max(self.span / rng.choice([25, 5]), 8))
         spacing = max(waveform.width * rng.uniform(1.3, 3), 8)
         places = np.arange(self.low + spacing, self.high - spacing, spacing)
         dwell, snr_db, place = spread(rng, 2, 50), rng.uniform(10, 35), np.inf
-        for start in np.arange(rng.uniform(0, 30), air.frames, dwell + rng.uniform(0, 3)):
+        for start in np.arange(rng.uniform(0, 30), air.frames, dwell + rng.uniform(0, pause)):
             if (others := places[np.abs(places - place) > 1.5 * spacing]).size:
                 air.send(waveform, place := rng.choice(others), snr_db, start, dwell)
 

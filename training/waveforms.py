@@ -172,11 +172,12 @@ def ofdm(carriers: int, spacing: float = 2, notch: int = 0, order: int = 24) -> 
 
 
 def fsk(
-    baud: float, spacing: float, tones: int = 2, edge: float = 1 / 8, repeat: int = 0
+    baud: float, spacing: float, tones: int = 2, edge: float = 1 / 8, repeat: int = 0, word: int = 0
 ) -> Waveform:
     """Frequency-shift keying whose tones are `spacing` bins apart, with edges of `edge` symbols.
 
     With `repeat`, a frame of so many symbols starts with a preamble and is sent again and again.
+    With `word`, most words of so many symbols are alike, as in unscrambled data, which makes lobes.
     """
 
     def make(rng: Generator, count: int, size: int) -> Samples:
@@ -188,6 +189,10 @@ def fsk(
             preamble = rng.integers(repeat // 2)
             frame[:preamble] = np.arange(preamble) % 2 * (tones - 1)
             symbols = np.resize(frame, symbols.size)
+        if word:
+            is_data = rng.random(symbols.size // word + 1) < spread(rng, 0.05, 0.6)
+            idle = np.resize(rng.integers(tones, size=word), symbols.size)
+            symbols = np.where(is_data.repeat(word)[: symbols.size], symbols, idle)
         steps = _held((symbols - (tones - 1) / 2) * spacing, baud, count, size)
         return turned(_rounded(steps, edge * size / baud), size)
 
@@ -333,6 +338,16 @@ def after_preamble(waveform: Waveform, share: float) -> Waveform:
         turns = 0.42 * waveform.width / size * np.arange(length - bare)
         samples[bare:length] = level * 2**0.5 * phasor(turns).real
         return samples
+
+    return waveform._replace(make=make)
+
+
+def gated(waveform: Waveform, period: float, duty: float) -> Waveform:
+    """A train of packets, or one station's time slots, every `period` segments."""
+
+    def make(rng: Generator, count: int, size: int) -> Samples:
+        is_on = np.arange(count) / (period * size) % 1 < duty
+        return waveform.make(rng, count, size) * _rounded(is_on, size / 50)
 
     return waveform._replace(make=make)
 
