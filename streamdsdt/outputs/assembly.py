@@ -85,6 +85,7 @@ class Outputs(Observer):
         self._history: Spool | None = None
         self._encode = msgspec.json.Encoder().encode
         self._sinks: list[Sink] = []
+        self._alerted: list[Sink] = []  # those that take no results
         self.faults = Faults()
         self._route = EventRoute(config, self.faults if live else None)
         self._named_sinks: list[tuple[Sink, str]] = []
@@ -296,6 +297,8 @@ class Outputs(Observer):
                 raise DeliveryError(f"{spool.name} refused {spool.refused} messages")
             if spool is self._history and spool.dropped:
                 raise DeliveryError(f"{spool.name} lacks {spool.dropped} records of this run")
+            if spool in self._alerted and spool.dropped:
+                raise DeliveryError(f"{spool.name} did not get {spool.dropped} messages")
 
     def _open_sink(self, settings: SinkSettings) -> None:
         if settings.type == "file" and settings.address != "-":
@@ -314,8 +317,7 @@ class Outputs(Observer):
         keeps_states = getattr(sink, "keeps_states", False)
         alerts = getattr(sink, "alerts", False)
         sink = self._adopt(sink, "standard output" if address == "-" else address, alerts)
-        if not alerts:
-            self._sinks.append(sink)
+        (self._alerted if alerts else self._sinks).append(sink)
         if keeps_states and self._live:  # a replay's would be retained as if they were today's
             self._monitor.state_sinks.append(sink)
         if settings.type in ("pub", "mqtt") if settings.alarms is None else settings.alarms:

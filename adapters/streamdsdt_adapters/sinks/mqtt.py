@@ -8,7 +8,7 @@ from itertools import islice
 from streamdsdt.config import Config, SinkSettings
 from streamdsdt.plugins import Message
 from streamdsdt.support.complaints import Complaints
-from streamdsdt_adapters.sinks.mqtt_link import Link
+from streamdsdt_adapters.sinks.mqtt_link import TOO_LARGE, Link
 from streamdsdt_adapters.sinks.mqtt_login import Login
 from streamdsdt_adapters.sinks.mqtt_topics import Post, Topics
 
@@ -77,7 +77,7 @@ class MqttSink:
         return _Sent(post, self._link.publish(*post) if fits else None)
 
     def _confirm(self, sent: _Sent) -> None:
-        reason = "Packet too large" if sent.number is None else self._link.refusal(sent.number)
+        reason = TOO_LARGE if sent.number is None else self._link.refusal(sent.number)
         if reason:
             self.refused += 1
             self._complaints.warn(

@@ -16,7 +16,9 @@ _CONNECT_SECONDS = 10.0
 _RECEIPT_SECONDS = 2.0
 _VERSION_5, _VERSION_3_1_1 = 5, 4  # as the protocol numbers them
 _NO_SUCH_VERSION, _NO_RETAIN, _NO_QOS = 0x84, 0x9A, 0x9B  # reason codes
+_UNSPECIFIED, _TOO_LARGE = 0x80, 0x95
 _PACKET_OVERHEAD = 10  # bytes beside the topic and the payload
+TOO_LARGE = "Packet too large"
 _log = logging.getLogger(__name__)
 
 
@@ -28,8 +30,24 @@ def _new_client(version: int) -> Any:
         raise SettingsError(
             '--mqtt needs paho-mqtt; in a clone, run: pip install ".[mqtt]"'
         ) from None
+
+    class TolerantClient(Client):
+        """Over its `message_size_limit`, mosquitto gives a receipt a code that none may have.
+
+        paho would hang up on that, and send the same message again for ever.
+        """
+
+        was_too_large = False  # the message of the latest receipt
+
+        def _handle_pubackcomp(self, cmd: Any) -> Any:
+            packet = self._in_packet["packet"]
+            self.was_too_large = len(packet) > 2 and packet[2] == _TOO_LARGE
+            if self.was_too_large:
+                self._in_packet["packet"] = bytearray([*packet[:2], _UNSPECIFIED, *packet[3:]])
+            return super()._handle_pubackcomp(cmd)
+
     name = f"streamdsdt{secrets.token_hex(6)}"
-    return Client(CallbackAPIVersion.VERSION2, name, protocol=MQTTProtocolVersion(version))
+    return TolerantClient(CallbackAPIVersion.VERSION2, name, protocol=MQTTProtocolVersion(version))
 
 
 class Link:
@@ -188,8 +206,10 @@ class Link:
         elif not self._fault:
             self._note("it hangs up; does it want mqtts:// or a certificate?")
 
-    def _on_publish(self, _client: Any, _data: Any, number: int, reason: Any, _: Any) -> None:
-        refusal = str(reason) if reason.is_failure else None
+    def _on_publish(self, client: Any, _data: Any, number: int, reason: Any, _: Any) -> None:
+        refusal = None
+        if reason.is_failure:
+            refusal = TOO_LARGE if client.was_too_large else str(reason)
         with self._news:
             if number in self._greetings:
                 # Only now has paho sent again what was under way, which must come first.

@@ -5,13 +5,15 @@ from collections import deque
 from contextlib import closing, suppress
 
 import msgspec
+import numpy as np
 import pytest
 
 from inputs.bursts import write_bursts
 from inputs.daemons import program
 from inputs.events import event
-from streamdsdt import Config, SettingsError
+from streamdsdt import Config, Pipeline, SettingsError
 from streamdsdt.config import SinkSettings
+from streamdsdt.errors import DeliveryError
 from streamdsdt.outputs.spool import Spool
 from streamdsdt.plugins import Message, open_sink
 from support import PATIENCE, endpoint, free_port, run, wait_for
@@ -166,8 +168,22 @@ def test_a_broker_that_can_do_less_gets_the_alerts(broker, warned, settings, sai
     assert "certificate" not in warned()
 
 
-def test_a_message_that_is_too_large_holds_up_no_other(broker, warned):
-    broker.start("allow_anonymous true", "max_packet_size 1500")
+def test_a_replay_fails_if_its_broker_goes_away(broker):
+    broker.start()
+    frames = np.random.default_rng(0).exponential(size=(100, 256))
+    frames[40:60, 100] += 100
+    pipeline = Pipeline(
+        {"sink": [{"type": "mqtt", "address": broker.url}], "detector": {"seed": 0}}
+    )
+    broker.stop()
+    pipeline.feed(frames)
+    with pytest.raises(DeliveryError, match="did not get 2 messages"):
+        pipeline.close()
+
+
+@pytest.mark.parametrize("limit", ["max_packet_size", "message_size_limit"])
+def test_a_message_that_is_too_large_holds_up_no_other(broker, warned, limit):
+    broker.start("allow_anonymous true", f"{limit} 1500")
     heard = broker.listen("streamdsdt/events/#")
     with closing(sink(broker.url)) as alerts:
         alerts.write(messages(event(id=1, clip="x" * 2000), event(id=2)))
