@@ -26,6 +26,7 @@ from streamdsdt.support.clipping import ClippingMeter
 from streamdsdt.support.units import format_hz
 
 IQ_TYPES = {"cu8": "u1", "cs8": "i1", "cu16": "<u2", "cs16": "<i2", "cf32": "<f4"}
+REAL_TYPES = {"s16": "<i2", "f32": "<f4"}
 MOST_CHANNELS = 256
 _REMINDER_SECONDS = 60.0
 _log = logging.getLogger(__name__)

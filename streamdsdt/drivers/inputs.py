@@ -18,6 +18,7 @@ from streamdsdt.config import Config, DetectorSettings, EventSettings, SourceSet
 from streamdsdt.engine import as_block
 from streamdsdt.errors import InputError, SettingsError, StreamdsdtError
 from streamdsdt.frames import Block, Rejection
+from streamdsdt.framing import IQ_TYPES, REAL_TYPES
 from streamdsdt.plugins import Source
 
 SOURCE_KEYS = tuple(key for key in SourceSettings.__struct_fields__ if key != "address")
@@ -101,6 +102,16 @@ def only_blocks(source: Source) -> Iterator[Block]:
         yield as_block(item)
 
 
+def _is_raw(array: NDArray[Any], format: str | None) -> bool:
+    """Whether it holds a driver's integers, of the type and layout that the format names."""
+    number = (IQ_TYPES | REAL_TYPES).get(format or "")
+    if number is None or array.dtype.kind not in "iu":
+        return False
+    if array.ndim == 1:
+        return array.dtype in (np.dtype(number), np.dtype(np.uint8))
+    return array.dtype == np.dtype(number) and array.shape[1:] == (2 if format in IQ_TYPES else 1,)
+
+
 @contextmanager
 def opened(given: Any, config: Config) -> Iterator[Source]:
     """The source for an input, which becomes the config's own."""
@@ -114,8 +125,12 @@ def opened(given: Any, config: Config) -> Iterator[Source]:
     else:
         # As a file, an array meets the one reader that tells samples from spectra.
         with tempfile.TemporaryDirectory() as folder:
-            settings.address, settings.format = str(Path(folder, "array.npy")), "npy"
-            np.save(settings.address, array)
+            if _is_raw(array, settings.format):
+                settings.address = str(Path(folder, "array"))
+                array.tofile(settings.address)
+            else:
+                settings.address, settings.format = str(Path(folder, "array.npy")), "npy"
+                np.save(settings.address, array)
             try:
                 yield plugins.open_source(settings, config)
             except InputError as error:

@@ -13,13 +13,20 @@ from streamdsdt.calibration import calibrated
 from streamdsdt.config import SourceSettings
 from streamdsdt.errors import InputError, SettingsError
 from streamdsdt.frames import Block, check_sensor_name
-from streamdsdt.framing import IQ_TYPES, Capture, Spectra, decode, open_channels, pair_iq
+from streamdsdt.framing import (
+    IQ_TYPES,
+    REAL_TYPES,
+    Capture,
+    Spectra,
+    decode,
+    open_channels,
+    pair_iq,
+)
 from streamdsdt.support import sample_types
 from streamdsdt.support.complaints import Complaints
 from streamdsdt.support.seconds import to_seconds
 from streamdsdt.support.units import parse_hz
 
-_REAL_TYPES = {"s16": "<i2", "f32": "<f4"}
 _ROUNDING_SECONDS = 2e-6  # of a date as a float, or as a datetime
 _JITTER_SECONDS = 0.1  # of a clock that is read in a callback
 _MOST_DRIFT = 3e-4  # between a cheap crystal and the caller's clock
@@ -38,18 +45,18 @@ class _Layout:
 
     def read(self, buffer: Any) -> NDArray[Any]:
         kind = self._settings.format or ""
-        number, is_bytes = (IQ_TYPES | _REAL_TYPES).get(kind), isinstance(buffer, bytes | bytearray)
+        number, is_bytes = (IQ_TYPES | REAL_TYPES).get(kind), isinstance(buffer, bytes | bytearray)
         if is_bytes and not number:
             raise InputError(
                 "bytes do not say their type; give np.frombuffer(data, dtype), or set the "
-                f"source's format to one of {', '.join(IQ_TYPES | _REAL_TYPES)}"
+                f"source's format to one of {', '.join(IQ_TYPES | REAL_TYPES)}"
             )
         array = np.frombuffer(buffer, np.uint8) if is_bytes else _as_numbers(buffer)
         if number and array.dtype == np.uint8 and array.ndim == 1:  # as a C library's buffer is
             return self._from_bytes(array.tobytes(), np.dtype(number), kind in IQ_TYPES)
         is_integer, wants_iq = array.dtype.kind in "iu", self._settings.iq or kind in IQ_TYPES
         if array.dtype.kind != "c":
-            is_iq = wants_iq or (is_integer and kind not in _REAL_TYPES)
+            is_iq = wants_iq or (is_integer and kind not in REAL_TYPES)
             is_pairs = array.shape[1:] == (2,) and self._settings.channel is None
             if is_iq and (array.ndim == 1 or is_pairs):
                 return self._from_bytes(array.tobytes(), array.dtype, True)

@@ -58,6 +58,24 @@ def test_buffers_give_what_analyze_gives_for_the_whole(tmp_path, kind, dtype, sh
 
 
 @pytest.mark.parametrize(
+    ("kind", "dtype", "shaped"),
+    [
+        ("cu8", "u1", lambda x: x),
+        ("cs8", "i1", lambda x: np.asfortranarray(x.reshape(-1, 2))),
+        ("cs16", "<i2", lambda x: x),
+        ("cs16", "<i2", lambda x: x.view("u1")),
+        ("s16", "<i2", lambda x: x[::2, None]),
+    ],
+)
+def test_analyze_reads_an_array_of_integers_by_its_format(kind, dtype, shaped):
+    samples = shaped(np.frombuffer(encode(IQ, dtype), dtype))
+    whole = analyze(samples, format=kind, report=False, **TUNED, **DETECTOR)
+    assert pushed(samples, {"format": kind}, **TUNED) == (whole.results, whole.events)
+    [event] = whole.events
+    assert event.power_db == pytest.approx(-23 if kind == "s16" else -20, abs=0.2)
+
+
+@pytest.mark.parametrize(
     ("channels", "dtype", "source"),
     [(1, "int16", {}), (1, "float32", {}), (2, "float32", {}), (2, "int16", {"format": "s16"})],
 )
