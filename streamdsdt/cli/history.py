@@ -1,6 +1,7 @@
 """The history command."""
 
 import csv
+import difflib
 import logging
 import os
 import sys
@@ -27,6 +28,7 @@ from streamdsdt.support.spreadsheet import as_text
 
 _KINDS = {"events": StoredEvent, "emitters": StoredEmitter, "channels": ChannelUse, "alarms": Alarm}
 _MOST_ROWS = 500  # on a terminal
+_MOST_NAMES = 5
 _SPARE_COLUMNS = ("Bandwidth", "On the air", "Watched", "SNR", "Last seen", "Power", "Channels")
 _log = logging.getLogger(__name__)
 
@@ -71,6 +73,18 @@ def _show(table: str, rows: list[Any]) -> None:
     if len(rows) > _MOST_ROWS:
         note += f" These are the last {_MOST_ROWS}; --csv or a pipe gives all."
     console.print(note, markup=False, highlight=False)
+
+
+def warn_of_unknown_names(history: History, wanted: Filter) -> None:
+    """A mistyped name would look like a channel on which nothing was heard."""
+    for column, name in (("sensor", wanted.sensor), ("label", wanted.label)):
+        if name is None or name in (known := history.names(column)):
+            continue
+        if column == "label" and history.latest_events(Filter(label=name), 1):
+            continue  # an emitter has only one of its events' labels
+        close = difflib.get_close_matches(name, known, _MOST_NAMES, 0)
+        has = ", ".join([*map(repr, close), *["..."] * (len(known) > len(close))])
+        _log.warning("%s has no %s %r; it has %s", history.name, column, name, has or "none")
 
 
 def answer(

@@ -146,7 +146,7 @@ def history(
     ] = None,
 ) -> None:
     """Ask what a monitor has heard."""
-    from streamdsdt.cli.history import answer, serve, write_report
+    from streamdsdt.cli.history import answer, serve, warn_of_unknown_names, write_report
     from streamdsdt.history.filters import Filter
     from streamdsdt.history.queries import TABLES, History
     from streamdsdt.support.units import parse_duration
@@ -158,6 +158,7 @@ def history(
     )
     seconds = None if every is None else parse_duration(every)
     with History(target) as stored:
+        warn_of_unknown_names(stored, wanted)
         if report:
             write_report(stored, target, wanted, report)
         if table or as_csv or not (report or http):

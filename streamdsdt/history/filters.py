@@ -12,6 +12,7 @@ from streamdsdt.errors import SettingsError
 from streamdsdt.support.units import parse_duration, parse_range
 
 DAY = 86_400
+_BARE_DATE = re.compile(r"(20\d\d)([01]\d)([0-3]\d)")  # as a Unix time it would be in 1970
 
 
 def parse_time(given: Any) -> float:
@@ -33,6 +34,8 @@ def parse_time(given: Any) -> float:
     named = {"now": now, "today": now - now % DAY, "yesterday": now - now % DAY - DAY}
     if text in named:
         return named[text]
+    if bare := _BARE_DATE.fullmatch(text):
+        text = "-".join(bare.groups())
     with suppress(ValueError):
         if math.isfinite(number := float(text)):
             return number

@@ -18,6 +18,7 @@ from sqlalchemy import (
     func,
     or_,
     select,
+    union,
 )
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -192,6 +193,13 @@ class History:
                 for row in rows
                 if row.id in sums
             ]
+
+    def names(self, column: str) -> list[str]:
+        """Each `sensor`, or each `label`, that it knows."""
+        tables = schema.emitters, schema.channels, schema.tunings, schema.alarms
+        query = union(*(select(each.c[column]) for each in tables if column in each.c))
+        with self.reading() as connection:
+            return sorted(filter(None, connection.scalars(query)))
 
     def find_sound(self, uid: str) -> Path | None:
         """The path of an event's sound."""

@@ -131,6 +131,16 @@ def test_the_command_and_what_sensors_heard_together(store, record):
     assert (first["start_time"], first["label"]) == ("2026-01-05 00:03:20.000+00:00", f"'{BELL}")
 
 
+def test_a_mistyped_name_is_not_taken_for_a_quiet_channel(store, record):
+    record(air())
+    done = run("history", store, "--sensor", "Roof", "--label", "Bell")
+    assert not done.stdout
+    assert "no sensor 'Roof'; it has 'roof'" in done.stderr
+    assert f"no label 'Bell'; it has {BELL!r}" in done.stderr
+    quiet = run("history", store, "--sensor", "roof", "--label", BELL, "--to", "2026-01-01")
+    assert not quiet.stdout and not quiet.stderr
+
+
 def test_the_latest_rows_together_need_not_read_the_whole_history(store, record, monkeypatch):
     frames = noise(1800, 256, looks=16)
     frames[np.arange(1800) % 45 >= 40, 100:104] += 300
@@ -220,11 +230,11 @@ def test_times_as_people_write_them():
     for given in (
         *("2026-01-05", "2026-01-05 00:00", "2026-01-05T01:00:00+01:00", "2026-01-05 0:00 UTC"),
         *(MONDAY, str(int(MONDAY)), date(2026, 1, 5), datetime(2026, 1, 5, tzinfo=UTC)),
-        np.datetime64("2026-01-05"),
+        *(np.datetime64("2026-01-05"), "20260105", "20260105T0000"),
     ):
         assert parse_time(given) == MONDAY
     for given in ("36h", "1.5 days ago", timedelta(hours=36)):
         assert parse_time(given) == pytest.approx(time.time() - 36 * HOUR, abs=60, rel=0)
-    for given in ("Tuesday", "nan", "2026-13-01", ""):
+    for given in ("Tuesday", "nan", "2026-13-01", "20260231", ""):
         with pytest.raises(SettingsError, match="is not a time"):
             parse_time(given)
