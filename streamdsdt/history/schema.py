@@ -23,8 +23,6 @@ from sqlalchemy import (
 
 from streamdsdt.errors import StateError
 
-# MIGRATIONS[n] brings version n + 1 to the next. Each change to a table needs one.
-MIGRATIONS: list[Callable[[Connection], None]] = []
 LONG_SECONDS = 600  # the few longer events have an index of their own, to be found by their ends
 IS_LONG = text("is_long")
 NO_LEVEL = -(2**15)  # in a spectrum, which is little-endian int16 in tenths of a dB
@@ -159,6 +157,26 @@ channel_minutes = Table(
     Index("channel_minutes_by_time", "start_time"),
     sqlite_with_rowid=False,
 )
+
+
+def _to_version_2(connection: Connection) -> None:
+    """Some histories of version 1 have these columns already."""
+
+    def lacks(table: str, column: str) -> bool:
+        return all(each["name"] != column for each in inspect(connection).get_columns(table))
+
+    run = connection.exec_driver_sql
+    if lacks("events", "is_long"):
+        run("ALTER TABLE events ADD COLUMN is_long BOOLEAN NOT NULL DEFAULT FALSE")
+        run(f"UPDATE events SET is_long = TRUE WHERE end_time - start_time > {LONG_SECONDS}")
+        run("DROP INDEX long_events")
+        run("CREATE INDEX long_events ON events (end_time) WHERE is_long")
+    if lacks("emitters", "channels"):
+        run("ALTER TABLE emitters ADD COLUMN channels TEXT")
+
+
+# MIGRATIONS[n] brings version n + 1 to the next. Each change to a table needs one.
+MIGRATIONS: list[Callable[[Connection], None]] = [_to_version_2]
 
 
 def latest_version() -> int:

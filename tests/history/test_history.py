@@ -16,6 +16,7 @@ from sqlalchemy import func, select
 from inputs.site import CHANNELS, DAY, HOUR, MONDAY, site
 from streamdsdt import Axis, Block, Event, History, SettingsError, StateError, analyze
 from streamdsdt.history import schema
+from streamdsdt.history.database import Database
 from streamdsdt.history.filters import Filter, parse_time
 from support import json_lines, noise, run
 
@@ -188,6 +189,26 @@ def test_an_older_version_is_migrated_and_a_newer_one_refused(store, record, mon
     for attempt in (lambda: History(store), lambda: record(air())):
         with pytest.raises(StateError, match="install a newer streamdsdt"):
             attempt()
+
+
+def test_version_1_gains_the_columns_that_it_lacks(store, record):
+    record(air())
+    with History(store) as history:
+        before = history.events(), history.emitters()
+    with closing(Database(store, writes=True)) as database, database.writing() as connection:
+        for statement in (
+            "DROP INDEX long_events",
+            "CREATE INDEX long_events ON events (end_time) WHERE end_time - start_time > 600",
+            "ALTER TABLE events DROP COLUMN is_long",
+            "ALTER TABLE emitters DROP COLUMN channels",
+            "UPDATE history_version SET version = 1",
+        ):
+            connection.exec_driver_sql(statement)
+    with History(store) as history:
+        assert (history.events(), history.emitters()) == before
+        assert bins(history.events(from_=MONDAY + 1100)) == [30]
+        record(air(start=MONDAY + DAY))
+        assert len(history.events()) == 8
 
 
 def test_version_1_opens(tmp_path):
