@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import closing
+from operator import attrgetter
 from typing import NamedTuple
 
 from streamdsdt.config import Config
@@ -18,6 +19,8 @@ from streamdsdt_adapters.parsing.text import BadRows, decode_text
 from streamdsdt_adapters.tables.channel_units import (
     Guess,
     frequency_unit,
+    has_several_units,
+    offset_unit,
     unit_in_title,
     width_unit,
 )
@@ -49,7 +52,10 @@ _MODE_HZ = {
 }
 _USUAL_HZ = 12.5e3  # narrow FM and the digital voice modes
 _SIDEBANDS = {"USB": 0.5, "LSB": -0.5}  # these are listed by their carrier, which is an edge
-_SUMMARY = re.compile(r"((grand|sub)[ -]?)?totals?( of .*)?:?|sum:?|average:?", re.I)
+_SHIFTS = {"+": 1, "plus": 1, "-": -1, "minus": -1, "split": 0}
+_SUMMARY = re.compile(
+    r"(((grand|sub)[ -]?)?totals?( of .*| channels| count| \(.*\))?|sum|average|count):?", re.I
+)
 _UNSHOWN = re.compile(r"\x1b\[[\d;]*m|[\0-\x1f\x7f-\x9f\u2028-\u202e]")
 _QUOTED_CELL = re.compile(r'(?:^|(?<=[,;\t|]))"(?:[^"]|""){0,2000}+"(?=[,;\t|]|$)', re.M)
 
@@ -208,6 +214,13 @@ def _settle_units(
     def take(role: str, guess: Guess) -> _Layout:
         if guess != Guess(1.0):
             (stream.warn if guess.other else stream.say)(guess.explain(role))
+        ends = [pick(bare(role), key=attrgetter(role)) for pick in (min, max)]
+        if has_several_units(role, [getattr(row, role) for row in ends]):
+            taken = (f"line {e.line} as {format_hz(getattr(e, role) * guess.unit)}" for e in ends)
+            stream.warn(
+                f"its {role} column seems to mix units: it reads {' and '.join(taken)}; "
+                "write each number with its unit, as in 433.92M or 25k"
+            )
         return layout._replace(units=layout.units | {role: guess.unit})
 
     if "frequency" not in layout.units and (unsure := bare("frequency")):
@@ -222,31 +235,33 @@ def _settle_units(
     return layout
 
 
-def _channel(row: _Row, layout: _Layout, is_input: bool = False) -> Channel:
+def _channel(row: _Row, layout: _Layout) -> Channel:
     cells, hz = row.cells, _number(row.cells, "frequency", layout)
     name = cells["name"] or format_hz(hz, 10)
     width = (row.bandwidth and _number(cells, "bandwidth", layout)) or _usual_width(row)
-    if is_input:
-        unit = layout.units.get("offset") or layout.units.get("frequency", 1.0)
-        offset = _number(cells, "offset", layout._replace(units={"offset": unit}))
-        name += " input"
-        hz = {"+": hz + offset, "-": hz - offset, "split": offset}[cells["duplex"].lower()]
     return Channel(name, hz + _SIDEBANDS.get(cells["mode"], 0) * width, width)
 
 
 def _repeater_inputs(stream: Stream, rows: list[_Row], layout: _Layout) -> Iterator[Channel]:
     """Where radios send to a repeater: CHIRP's `Offset` away, or for a split at `Offset` itself."""
+    guessed = set()
     for row in rows:
-        if row.cells.get("duplex", "").lower() in ("+", "-", "split"):
-            try:
-                channel = _channel(row, layout, is_input=True)
-            except InputError:
-                stream.warn(
-                    f"line {row.line}: its offset is no frequency, so its input is left out"
-                )
-                continue
-            if channel.center_hz > 0 and channel.center_hz != _channel(row, layout).center_hz:
-                yield channel
+        # A spreadsheet puts an apostrophe before a sign that is no formula.
+        shift = _SHIFTS.get(row.cells.get("duplex", "").lower().removeprefix("'"))
+        if shift is None:
+            continue
+        cell, output_hz = row.cells.get("offset", ""), _number(row.cells, "frequency", layout)
+        offset = _hz(cell, layout.delimiter, layout.units.get("offset", 1.0))
+        if offset and _is_bare(cell) and "offset" not in layout.units:
+            guessed.add(unit := offset_unit(abs(offset), output_hz, is_split=not shift))
+            offset = round(offset * unit, 6)
+        if offset is None or (hz := output_hz + shift * abs(offset) if shift else offset) <= 0:
+            stream.warn(f"line {row.line}: its offset gives no frequency, so its input is left out")
+        elif hz != output_hz:
+            name, center_hz, width = _channel(row, layout)
+            yield Channel(f"{name} input", hz + (center_hz - output_hz), width)
+    for unit in sorted(guessed - {1.0}):
+        stream.say(Guess(unit).explain("offset"))
 
 
 def _lines(text: str) -> list[str]:

@@ -1,5 +1,6 @@
 """The units of a channel list's bare numbers: from its titles, or else the plausible ones."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -21,6 +22,8 @@ _WIDEST_KHZ = 2000  # from here on, a bare width is more likely the Hz of a voic
 _NARROWEST_KHZ = 0.1
 _VHF = 30e6  # above it, few channels are under a kilohertz wide
 _RADIO_HZ = 100e3  # under it, a list may be of sound or vibration
+_MOST_SPREAD = 1e5  # from the lowest frequency of a list to its highest
+_MOST_SHIFT = 0.1  # of its frequency, from a repeater's output to its input
 
 
 class Guess(NamedTuple):
@@ -83,5 +86,25 @@ def width_unit(numbers: Sequence[float], lowest_hz: float, column_unit: float | 
     if least < _NARROWEST_HZ:
         return Guess(1e3, 1e6 if lowest_hz >= 1e9 else None)
     if max(numbers) >= _WIDEST_KHZ:
-        return Guess(1.0)
+        return Guess(1.0, 1e3 if least < 1e3 and lowest_hz >= _VHF else None)
     return Guess(1e3, 1.0) if column_unit and lowest_hz >= _VHF else Guess(1.0, 1e3)
+
+
+def has_several_units(role: str, numbers: Sequence[float]) -> bool:
+    """Whether a column's bare numbers lie too far apart for one unit, as 25 and 12500 do."""
+    least, most = min(numbers), max(numbers)
+    if role == "bandwidth":
+        return least < _NARROWEST_HZ and most >= _WIDEST_KHZ
+    return least > 0 and most > _MOST_SPREAD * least
+
+
+def offset_unit(number: float, output_hz: float, is_split: bool) -> float:
+    """The unit of a repeater's bare offset, which for a split is the input's own frequency.
+
+    >>> [offset_unit(each, 145.6e6, False) for each in (0.6, 600, 600_000)]
+    [1000000.0, 1000.0, 1.0]
+    """
+    units = sorted(_UNIT_NAMES, reverse=True)
+    if is_split and number > 0 and output_hz > 0:
+        return min(units, key=lambda unit: abs(math.log(number) + math.log(unit / output_hz)))
+    return next((unit for unit in units if number * unit <= _MOST_SHIFT * output_hz), 1.0)

@@ -145,6 +145,41 @@ def test_a_repeater_has_its_input_too(read, warned):
     assert listed[4].name == "Bad" and "line 6: its offset" in warned()
 
 
+@pytest.mark.parametrize(
+    "row",
+    [
+        *("145.6,-,600", "145.6M,-,0.6", "145.6,-,600000", "145.6,-,-0.6", "145.6,'-,600k"),
+        *("145.6,Minus,0.6", "144.4,plus,600", "435.1M,split,145", "435.1,split,145000"),
+    ],
+)
+def test_a_repeaters_input_however_it_is_written(read, warned, row):
+    listed = read(f"name,bandwidth,frequency (MHz),duplex,offset\nR,25k,{row}".encode())
+    assert listed[1:] == [("R input", 145e6, 25e3)] and not warned()
+
+
+def test_an_input_under_zero_is_told_of(read, warned):
+    assert len(read(b"Location,Name,Frequency,Duplex,Offset\n1,R,145.6,-,600")) == 1
+    assert "line 2: its offset" in warned()
+
+
+@pytest.mark.parametrize(
+    ("rows", "doubt"),
+    [
+        ("A,433.971M,25\nB,433.5M,12500", "line 2 as 25 kHz and line 3 as 12.5 MHz"),
+        ("A,433.971,25k\nB,145500000,25k", "line 2 as 433.971 Hz and line 3 as 145.5 MHz"),
+        ("A,868.1M,125\nB,1090M,2000", "'bandwidth (kHz)'"),
+    ],
+)
+def test_numbers_that_fit_no_one_unit_are_named(read, warned, rows, doubt):
+    assert len(read(f"name,frequency,bandwidth\n{rows}".encode())) == 2
+    assert doubt in warned()
+
+
+@pytest.mark.parametrize("title", ["Total channels", "Total (2)", "Count:"])
+def test_a_closing_count_is_no_channel(read, title):
+    assert read(f"{PLAIN}{title},2,\n".encode()) == EXPECTED
+
+
 def test_a_row_of_units_may_have_a_dash_for_the_names(tmp_path, warned):
     (path := tmp_path / "list.csv").write_text("name,frequency,bandwidth\n-,kHz,Hz\nCW,3560,500\n")
     assert [(e.center_hz, e.bandwidth_hz) for e in read_channels(str(path))] == [(3.56e6, 500)]
