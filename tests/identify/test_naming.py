@@ -8,6 +8,7 @@ from streamdsdt import Config, History, Pipeline, SettingsError, analyze
 from streamdsdt.drivers import demo_band
 from streamdsdt.identify.features import measure
 from streamdsdt.identify.naming import NAMES, chances, name_of
+from streamdsdt.identify.tuner import tune
 from streamdsdt.outputs.clips import identifier
 from support import json_lines, noise, run
 from training import waveforms as w
@@ -53,6 +54,25 @@ def test_each_modulation_gets_its_name_and_noise_none(waveform):
 
 def test_two_signals_on_top_of_each_other_get_no_name():
     assert strongest(w.fm(8, 16), w.psk(30)) is None
+
+
+@pytest.mark.parametrize("down", [1, 2, 3, 4, 7])
+def test_the_whole_bands_power_lines_up_with_the_tuned_samples(down):
+    samples = np.zeros(100 * down, np.complex64)
+    samples[40 * down] = 1
+    total = identifier._power_by(samples, down)
+    assert total.argmax() == np.abs(tune(samples, 0, 0.4 / down, down))[1:].argmax()
+
+
+@pytest.mark.parametrize("hz", [-75e3, 27e3])
+def test_keying_that_overdrives_the_receiver_is_ook(hz):
+    rng = np.random.default_rng(0)
+    marks = np.repeat([[1, 0, 0], [1, 1, 0]], 120, axis=1)[rng.integers(2, size=120)].ravel()
+    keyed = np.pad(marks, 100_000)
+    samples = 3 * keyed * np.exp(2j * np.pi * hz / 250e3 * np.arange(keyed.size))
+    clipped = np.clip((samples + 0.03 * w.white(rng, keyed.size)).view(float), -1, 1).view(complex)
+    events = analyze(clipped, rate=250e3, seed=0, identify=True, report=False).events
+    assert max(events, key=lambda each: each.power_db).modulation == "ook"
 
 
 def test_the_weights_fit_todays_features_and_simulator():

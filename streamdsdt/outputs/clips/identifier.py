@@ -128,7 +128,7 @@ class Identifier(Observer):
 
 def _power_by(samples: NDArray[Any], down: int) -> NDArray[Any]:
     """The whole band's power, around each sample that the tuner keeps but the first."""
-    rest = samples[down // 2 :]
+    rest = samples[down - down // 2 :]
     rows = rest[: rest.size // down * down].view(samples.real.dtype)
     rows = rows.reshape(-1, down * (2 if samples.dtype.kind == "c" else 1))
     power: NDArray[Any] = np.einsum("ij,ij->i", rows, rows) / down
