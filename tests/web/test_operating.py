@@ -123,6 +123,27 @@ def test_the_live_page_in_use(page, serve):
     assert np.array(again.split(), float) == pytest.approx(np.array(zoom.split(), float))
 
 
+@pytest.mark.parametrize("way", ["click", "tap", "key"])
+def test_only_the_keyboards_focus_holds_live_rows(page, serve, way):
+    if way == "tap":
+        page = page.context.browser.new_page(has_touch=True)
+    inlet, rows = endpoint(), page.locator(".events tbody tr")
+    page.goto(serve("--pull", inlet, "--seed", 0).url)
+    with Sender(inlet, "roof", push=True) as sender:
+        frames = noise(90, 256, 16)
+        frames[60:65, 100] += 300
+        sender.send(frames)
+        expect(rows).to_have_class([""])
+        if way == "key":
+            page.get_by_label("Filter the rows").press("Tab")
+        else:
+            getattr(rows.first, way)()
+            page.mouse.move(0, 0)
+        expect(rows.first).to_be_focused()
+        sender.send(noise(30, 256, 16, 1, [50]))
+        expect(rows).to_have_class(["", "on-air"] if way == "key" else ["on-air", "chosen"])
+
+
 def test_the_history_as_a_page_and_as_a_file(page, serve, tmp_path):
     (listed := tmp_path / "list.csv").write_text(CHANNELS.replace("Idle", NAME))
     path, watch = tmp_path / "site.db", WATCHES[0] | {"name": NAME}

@@ -7,6 +7,7 @@ const UNIT_SIZES = { kHz: 1e3, MHz: 1e6, GHz: 1e9, ms: 1e-3, min: 60, h: 3600, d
 const FILTER_FROM = 6; // rows
 const MOST_HELD_ROWS = 400;
 const PAGE_ROWS = 10;
+const TOUCH_HOLD_MS = 2000; // a finger leaves before its tap, and between two swipes
 
 // A measurement as a number, whatever its unit, and anything else as it is.
 function sortKey(cell, column) {
@@ -37,16 +38,20 @@ class Table {
     this.grid.addEventListener("keydown", (event) => this.onKey(event));
     this.grid.addEventListener("focusin", ({ target }) => this.moveStop(target));
     this.grid.addEventListener("focusout", () => setTimeout(() => this.resume()));
-    this.grid.onpointermove = this.grid.onpointerdown = () => (this.isPointedAt = true);
-    this.grid.onpointerleave = () => {
-      this.isPointedAt = false;
-      setTimeout(() => this.resume());
+    this.grid.onpointermove = this.grid.onpointerdown = () => {
+      clearTimeout(this.leaving);
+      this.isPointedAt = true;
+    };
+    this.grid.onpointerleave = ({ pointerType }) => {
+      const leave = () => Object.assign(this, { isPointedAt: false }).resume();
+      this.leaving = setTimeout(leave, pointerType === "touch" ? TOUCH_HOLD_MS : 0);
     };
   }
 
   // Rows that moved under the pointer or the focus would give a click or a key to another signal.
+  // Only the keyboard's focus counts: the one that a click leaves behind would hold them for good.
   get isHeld() {
-    return this.isPointedAt || this.grid.contains(document.activeElement);
+    return this.isPointedAt || Boolean(this.grid.querySelector(":focus-visible"));
   }
 
   resume() {
