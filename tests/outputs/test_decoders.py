@@ -4,6 +4,7 @@ import tempfile
 import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from inputs.bursts import RATE, bursts
@@ -31,6 +32,15 @@ def test_rtl_433s_text_is_kept_with_the_event(tmp_path, monkeypatch):
         event = max(history.events(), key=lambda each: each.power_db)
     assert json.loads(event.decoded.splitlines()[0])["id"] == 903989
     assert event.clip is None and not list(scratch.iterdir())
+
+
+def test_a_decoder_is_not_given_a_loud_neighbour(tmp_path):
+    both = bursts(1.5, (50e3, 0.6, 0.8, 0.02), (-10e3, 0.65, 0.75, 0.5))
+    events = analyze(both, rate=RATE, seed=0, on_clip="true {}", clips=tmp_path).events
+    for hz, amplitude in ((50e3, 0.02), (-10e3, 0.5)):
+        event = min(events, key=lambda each: abs(each.center_hz - hz))
+        clip = np.fromfile(Path(event.clip).with_suffix(".sigmf-data"), np.complex64)
+        assert np.quantile(np.abs(clip), 0.9) == pytest.approx(amplitude, rel=0.2)
 
 
 def test_a_path_is_one_argument_and_no_shell_reads_it(tmp_path):

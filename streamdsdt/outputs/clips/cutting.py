@@ -9,7 +9,7 @@ import numpy as np
 
 from streamdsdt.events import Event
 from streamdsdt.frames import RawSamples
-from streamdsdt.identify.tuner import LEAST_BINS, OVERSAMPLING, tune
+from streamdsdt.identify.tuner import LEAST_BINS, OVERSAMPLING, tune, without_loud_neighbours
 from streamdsdt.outputs.clips.ring import Chunk
 
 RECORDER = "streamdsdt clips"
@@ -45,7 +45,10 @@ def joined(chunks: list[Chunk], first: int, stop: int, rate: float | None = None
 
 
 class Cut(NamedTuple):
-    """How an event is cut out. `shift` and `width` are in cycles a sample."""
+    """How an event is cut out. `shift` and `width` are in cycles a sample.
+
+    A decoder's clip `is_isolated`, or it would give a loud neighbour's message to this event.
+    """
 
     event: Event
     source_rate: float | None
@@ -53,6 +56,7 @@ class Cut(NamedTuple):
     shift: float
     width: float
     decimation: int
+    is_isolated: bool = False
 
     @classmethod
     def of(cls, event: Event, raw: RawSamples, bins: int, least_rate: float) -> "Cut":
@@ -95,10 +99,13 @@ class Cut(NamedTuple):
 
     def apply(self, chunks: list[Chunk], first: int, stop: int) -> list[Chunk]:
         """A span at the clip's rate, in one chunk for each run without a gap."""
-        return [
-            run._replace(samples=tune(run.samples, self.shift, self.width, self.decimation))
-            for run in joined(chunks, first, stop, self.source_rate)
-        ]
+        runs = []
+        for run in joined(chunks, first, stop, self.source_rate):
+            samples = tune(run.samples, self.shift, self.width, self.decimation)
+            if self.is_isolated:
+                samples = without_loud_neighbours(samples, self.width * self.decimation)
+            runs.append(run._replace(samples=samples))
+        return runs
 
     def metadata(self, runs: list[Chunk]) -> dict[str, Any]:
         """SigMF's description of what `apply` gave."""

@@ -208,6 +208,7 @@ class ClipRecorder(Observer):
             cut = Cut.of(held.event, stream.like, held.tuning.bins, self._least_rate)
             fitting = max(self._settings.max_folder_bytes - _METADATA_BYTES, 8) // 8
             if self._decoder:
+                cut = cut._replace(is_isolated=True)
                 self._decoder.wait_for_room()
             held.job = self._job(cut, chunks, first, min(stop, first + fitting * cut.decimation))
             self._clips.submit(held.job)
