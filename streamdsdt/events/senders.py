@@ -40,6 +40,7 @@ class _Sender:
     events: int = 0
     train: tuple[float, float] | None = None  # the start and end of its latest repeats
     longest_train: float = 0.0  # of more than one event
+    is_new: bool = False  # while it has sent only its first train
 
     def is_repeated_by(self, event: Event) -> bool:
         if self.train is None or event.start_time is None:
@@ -58,11 +59,27 @@ class _Sender:
             and own.is_like(signature._replace(seconds=None))
         )
 
+    def was_piece_of(self, other: "_Sender", event: Event) -> bool:
+        """Whether its only train makes one of the other's transmissions, with the next event."""
+        own, known = self.signature, other.signature
+        if not (self.is_new and self.train and self.is_repeated_by(event)) or other is self:
+            return False
+        if own.power_db is None or known.power_db is None or not known.seconds:
+            return False
+        length = ((event.end_time or 0.0) - self.train[0]) / known.seconds
+        return (
+            1 / _TRAIN_SLACK <= length <= _TRAIN_SLACK
+            and abs(own.power_db - known.power_db) <= _REPEAT_DB
+            and known.is_like(own._replace(seconds=None))
+        )
+
     def note_times(self, event: Event) -> None:
         if (start := event.start_time) is not None and event.end_time is not None:
             if self.train and self.is_repeated_by(event):
                 start = self.train[0]
                 self.longest_train = max(self.longest_train, event.end_time - start)
+            else:
+                self.is_new = self.events == 1
             self.train = start, event.end_time
 
 
@@ -121,7 +138,7 @@ class Senders:
         event.emitter = sender.id = self.latest_id(sender.id)
 
     def latest_id(self, number: int) -> int:
-        """A hopper's first hops had ids of their own, before it was known to be one."""
+        """A hopper's first hops and a transmission's first pieces had ids of their own."""
         while number in self._successors:
             number = self._successors[number]
         return number
@@ -156,6 +173,8 @@ class Senders:
             near = self._places[family].find_all(signature.place)
             if sender := next((e for e in near if e.has_piece(event, signature)), None):
                 signature = signature._replace(seconds=None)
+        if sender and (whole := self._join_pieces(sender, event)):
+            sender, signature = whole, signature._replace(seconds=None)
         if sender is None:
             number = lasting_id(event) if self.recall else next(self._ids)
             self._add(sender := _Sender(number, family, signature))
@@ -166,6 +185,20 @@ class Senders:
         sender.events += 1
         sender.note_times(event)
         return sender
+
+    def _join_pieces(self, sender: _Sender, event: Event) -> _Sender | None:
+        """A transmission's first piece passes for a new sender until the rest has come."""
+        places = self._places[sender.family]
+        for other in places.find_all(sender.signature.place):
+            for piece, whole in ((sender, other), (other, sender)):
+                if piece.was_piece_of(whole, event):
+                    old, new = self.latest_id(piece.id), self.latest_id(whole.id)
+                    if old != new and old not in self._hoppers:
+                        self._successors[old] = new
+                        places.remove(piece)
+                        self._all.remove(piece)
+                        return whole
+        return None
 
     def _add(self, sender: _Sender) -> None:
         if len(self._all) >= _MOST:

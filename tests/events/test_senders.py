@@ -43,6 +43,25 @@ def test_repeats_are_one_emitter_whether_they_come_apart_or_together(last_db, em
     assert len(run.emitters) == emitters
 
 
+@pytest.mark.parametrize(
+    ("pieces", "emitters"),
+    [
+        ([(0, 40, 20), (90, 310, 20)], 1),
+        ([(0, 60, 20), (130, 60, 20), (260, 50, 20), (360, 40, 20)], 1),
+        ([(0, 40, 27), (90, 310, 20)], 2),
+        ([(0, 40, 20), (90, 400, 20), (560, 400, 20)], 2),
+    ],
+    ids=["short first", "all short", "another power", "before a whole one"],
+)
+def test_a_transmission_in_pieces_stays_with_its_emitter(pieces, emitters):
+    power = noise(3000, 256, looks=16)
+    for first, count, db in [(-1600, 400, 20), (-800, 400, 20), *pieces]:
+        power[1800 + first :][:count, 100:110] *= 1 + 10 ** (db / 10)
+    run = analyze([Block(power, times=np.arange(3000) / 1000, axis=AXIS)], seed=0, report=False)
+    assert (len(run.events), len(run.emitters)) == (2 + len(pieces), emitters)
+    assert {each.emitter for each in run.events} == {each.id for each in run.emitters}
+
+
 def test_calls_of_any_length_are_one_emitter_without_a_period():
     calls = zip((50, 230, 700, 1010), (110, 400, 150, 300), (20, 24, 18, 22), strict=True)
     [emitter] = heard(*((first, count, 100, 10, db) for first, count, db in calls)).emitters
