@@ -18,6 +18,8 @@ from streamdsdt_adapters.tables.rows import (
     looks_like_data,
 )
 
+_DAMAGED = re.compile(r"\d\d|^#([A-Z/0]+[!?]|N/A$)")  # digits, or a spreadsheet's error
+
 
 def first_row(dialect: Dialect, lines: list[str], first_good: int, model: list[str]) -> int:
     """Rows at the top with a bad cell or a remark are data too, and no preamble."""
@@ -51,7 +53,7 @@ def split_preamble(layout: Layout, lines: list[str]) -> None:
     if above and (columns := frequencies_in(dialect, cells := dialect.split(above[-1][1]))):
         for n in range(max(min(columns) - 1, 0), min(max(columns) + 2, len(cells), layout.width)):
             # At either end there may be a name, and over the first column nothing.
-            is_name = is_word(dialect, cells[n]) and not re.search(r"\d\d|^#[A-Z]+!", cells[n])
+            is_name = is_word(dialect, cells[n]) and not _DAMAGED.search(cells[n])
             is_spare = (is_name and not min(columns) < n < max(columns)) or (not n and not cells[n])
             if n not in columns and not is_spare and dialect.number(layout.model[0][n]):
                 layout.warnings.append(

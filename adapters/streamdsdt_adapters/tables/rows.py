@@ -79,11 +79,18 @@ def find_rows(dialect: Dialect, lines: list[str]) -> tuple[list[int], int, bool]
 def why_no_rows(dialect: Dialect, split: list[list[str]]) -> str:
     """The complaint about lines, as cells, of which none is a row of data."""
     cure = "it has no rows of numbers alone; save it as plain CSV, or give --format"
-    for number, cells in enumerate(split, 1):
-        bad = [cell for cell in cells if is_word(dialect, cell)]
-        if bad and any(map(is_near_number, cells)):
-            return f"line {number}: {bad[0][:30]!r} is not a number, and {cure}"
-    return cure
+    words = [
+        (number, cell)
+        for number, cells in enumerate(split, 1)
+        if any(map(is_near_number, cells))
+        for cell in cells
+        if is_word(dialect, cell)
+    ]
+    if not words:
+        return cure
+    # A number with a slip in it is more likely the cause than a title is.
+    number, cell = max(words, key=lambda each: is_near_number(each[1]))
+    return f"line {number}: {cell[:30]!r} is not a number, and {cure}"
 
 
 def looks_like_data(dialect: Dialect, cells: list[str], model: list[list[str]]) -> bool:

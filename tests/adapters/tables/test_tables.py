@@ -183,6 +183,17 @@ def test_a_bad_header_cell_or_time_is_named_by_line(table, warned):
     assert "line 5: '2024-03-25 10:00:93'" in warned()
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#NAME?", "#REF!"])
+def test_a_spreadsheets_error_for_the_first_frequency_is_named(table, warned, cell):
+    table(TABLES["frames with times"][0].replace(HEADER.split(",")[0], cell))
+    assert f"line 1: {cell!r} is not a frequency" in warned()
+
+
+def test_misspelt_numbers_are_blamed_and_not_a_title(table):
+    with pytest.raises(InputError, match=r"line 2: '\(50.5\)' is not a number"):
+        table(f"time,{HEADER}\n" + f"2024-03-25 10:00:00{',(50.5)' * 32}\n" * 3)
+
+
 ROWS_BY_DETECTOR = f"Trace,{HEADER}\n" + "".join(
     f"{name},{','.join(map(str, LEVELS[0] - n))}\n"
     for n, name in enumerate(["Peak", "Average", "QP"])
