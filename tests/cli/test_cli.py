@@ -135,6 +135,7 @@ def test_the_demo_ends_by_itself_beside_the_truth():
     assert len(results) == 50
     assert share(each["order"] == each["truth"] and 140 in peaks(each) for each in results) > 0.9
     assert "of 50 frames" in done.stderr
+    assert re.search(r"fsk .* 1\.5 s", done.stderr) and ".npy" not in done.stderr
     assert re.search(r"truth +2.*found +2.*Summary", on_terminal("demo", "--seconds", 0.2), re.S)
 
 
