@@ -56,4 +56,5 @@ def without_loud_neighbours(samples: Baseband, width: float) -> Baseband:
         return samples
     # As wide as the neighbour allows, since a narrow filter blurs pulses.
     sections = butter(8, max(0.75 * width, loud.min() / 4), fs=1, output="sos")
-    return np.asarray(sosfilt(sections, samples), np.complex64)
+    parts = sosfilt(sections, samples.view(np.float32).reshape(-1, 2), axis=0)
+    return np.ascontiguousarray(parts, np.float32).view(np.complex64)[:, 0]
