@@ -138,6 +138,16 @@ def test_a_wide_burst_that_is_on_at_the_start_is_told_at_its_end(seed):
     assert events_of(frames) == [(0, 39, middle), (200, 239, middle)]
 
 
+@each_seed
+def test_a_faint_signal_that_rose_with_the_gain_ends_in_time(seed):
+    frames = noise(500, 1024, looks=8, seed=seed)
+    frames[70:200, 490:550] *= 1.23
+    frames[150:] *= 30
+    orders = [each.order for each in Detector(seed=0).process_many(frames)]
+    assert share(orders[90:200]) > 0.95
+    assert share(orders[215:]) < 0.05
+
+
 def test_a_lone_carrier_grows_no_wide_events():
     assert_only_carriers(noise(30_000, 256, tones=[100], snr=18), [100])
 

@@ -150,6 +150,8 @@ def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int)
     if track["level"] < model["least_contrast"] / 2:  # too faint to tell from the floor's errors
         track["state"], track["level"] = OFF, model["least_contrast"]
         return
+    # A signal that keeps its place over a new level shows that the change was one of gain.
+    rate = max(rate, (2 * excess > track["level"]) / (2 * ESTABLISHED))
     track["noise_level"] += rate * (model["level"] - track["noise_level"])
     track["top"] = max(track["top"] * (1 - 1 / ENVELOPE), track["level"], excess * (score > shift))
     track["prior_score"], track["last_score"] = track["last_score"], score
