@@ -22,7 +22,7 @@ from streamdsdt.core.memory import (
 from streamdsdt.core.noise.decibels import checksum, has_negative
 from streamdsdt.core.noise.guard import choose_grid, is_wider, peak_limit
 from streamdsdt.core.noise.law import height_of_amplitude, mean_power_height
-from streamdsdt.core.noise.level import measure
+from streamdsdt.core.noise.level import lowest_level, measure
 from streamdsdt.core.noise.peaks import list_peaks
 from streamdsdt.core.noise.persistence import follow_probes
 from streamdsdt.core.noise.receiver import (
@@ -100,7 +100,7 @@ def _is_overloaded(model: Record, tracks: Records) -> bool:
         came_on = is_claiming(track) and track["onset_seen"] > 0
         overloaded |= came_on and track["power"] > model["bins"] * _OVERLOAD
     # A gain that it has pulled down gives the floor another shape, which must be learned.
-    overloaded &= model["level"] > model["slow_level"] - RISE_DB
+    overloaded = overloaded and lowest_level(model) > model["slow_level"] - RISE_DB
     waited = model["waited"] + (1 if overloaded else -2)
     model["waited"] = min(max(waited, 0), 2 * MEMORY)
     return bool(overloaded and waited < 2 * MEMORY)

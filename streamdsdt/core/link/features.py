@@ -11,6 +11,7 @@ from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import LATEST, mean_excess, row_at
 from streamdsdt.core.detect.mirror import mirror_likeness
 from streamdsdt.core.jit import lean
+from streamdsdt.core.link import section
 from streamdsdt.core.memory import ENVELOPE, FLOOR_POWER, MASKED, TINY, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.track.accumulators import centre
@@ -31,6 +32,7 @@ NAMES = (
     *("mirror", "third", "fifth", "higher", "opposite"),
     *("valley", "near_valley", "far_side", "own_peak", "other_peak", "twin", "other_twin"),
     "other_far_side",
+    *(f"{whose}_{name}" for whose in ("own", "other") for name in section.NAMES),
     *(f"{whose}_{name}" for whose in ("own", "other") for name in _OF_ENVELOPE),
     *("shared_ticks", "correlation", "step_correlation", "power_correlation", "steady_sum"),
     *("crowd", "between", "born_together", "other_lead", "overload", "lift"),
@@ -42,6 +44,7 @@ COUNT = len(NAMES)
 _ONE, _ENVELOPE = len(_OF_ONE), len(_OF_ENVELOPE)
 _PAIR = 2 * _ONE
 _COPIES, _VALLEYS = NAMES.index("mirror"), NAMES.index("valley")
+_SECTIONS, _SECTION = NAMES.index("other_far_side") + 1, len(section.NAMES)
 _ENVELOPES, _TOGETHER = NAMES.index("own_depth"), NAMES.index("shared_ticks")
 CONTEXT, GROUPS = NAMES.index("crowd"), NAMES.index("own_group_gain")
 _PROBED_TICKS, _LONGEST_TIME = 6, 100
@@ -190,6 +193,16 @@ def _probe_spectrum(model: Record, rows: Floats, own: Record, other: Record, out
 
 
 @lean
+def _cut_sections(model: Record, rows: Floats, own: Record, other: Record, out: Floats) -> None:
+    """Both are of the asker's time, unless the other had ended by then."""
+    section.write_section(model, rows, own, other, own, out)
+    timed = other if other["seen"] < own["born"] else own
+    section.write_section(model, rows, other, own, timed, out[_SECTION:])
+    for n in range(2 * _SECTION):
+        out[n] = size(out[n])
+
+
+@lean
 def _write_envelope(model: Record, track: Record, out: Floats) -> None:
     """The sizes of a track's mean excess, with the latest tick last."""
     scale = np.float32(1 / core_bins(track))
@@ -258,7 +271,7 @@ def _describe_envelope(
 
 @lean
 def _compare_envelopes(
-    model: Record, own: Record, other: Record, work: Floats, out: Floats
+    model: Record, rows: Floats, own: Record, other: Record, work: Floats, out: Floats
 ) -> None:
     """Parts of one signal rise and fall together, or take turns so that their sum is steady."""
     ours, theirs, past = work[0], work[1], model["tick"] + 1 - ENVELOPE
@@ -274,7 +287,8 @@ def _compare_envelopes(
         start,
     )
     powers = _covariances(ours[ENVELOPE:], theirs[ENVELOPE:], start, stop)
-    ratio, together = core_bins(own) / core_bins(other), out[_TOGETHER:]
+    floors = rows[FLOOR_POWER, own["peak"]] / max(rows[FLOOR_POWER, other["peak"]], TINY)
+    ratio, together = floors * core_bins(own) / core_bins(other), out[_TOGETHER:]
     apart = ratio**2 * powers[0] + powers[1] + 1e-3
     together[0] = size(stop - start)
     together[1] = _correlation(_covariances(ours, theirs, start, stop))
@@ -296,7 +310,8 @@ def describe_pair(
     out[_COPIES - 1] = _image_likeness(model, rows, own, other)
     _place_copies(model, _offset(model, own), _offset(model, other), out[_COPIES:])
     _probe_spectrum(model, rows, own, other, out[_VALLEYS:])
-    _compare_envelopes(model, own, other, work, out)
+    _cut_sections(model, rows, own, other, out[_SECTIONS:])
+    _compare_envelopes(model, rows, own, other, work, out)
 
 
 @lean

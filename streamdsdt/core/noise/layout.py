@@ -10,6 +10,7 @@ _STOP_SHARE, _STOP_BINS = 1 / 12, (8, 128)  # of the band, and the fewest and mo
 _LEAST_DEPTH_DB = 4.0
 DEEP_DB = 2 * _LEAST_DEPTH_DB  # under the passband, from which no level is measured
 _PLATEAU_SHARES = (1 / 16, 0.7)  # of the band; a wider one is the passband
+_NOISE_SHARES = (1 / 2, 1 / 8)  # of a passband, for it to be found, and to be kept
 _SAMPLES = 64
 _POWERS = np.vander(np.linspace(-1, 1, _SAMPLES), memory.SKY_TERMS)
 _TO_SKY = _POWERS @ np.linalg.pinv(_POWERS)
@@ -19,6 +20,7 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
     """List the deepest bins, and flag the chunks that the converter's floor has a share in."""
     bins = int(model["bins"])
     floor, count = rows[memory.BASELINE, :bins], max(int(_STOP_SHARE * bins), _STOP_BINS[0])
+    least_noise = _NOISE_SHARES[bool(model["deep_chunks"])]
     model["stop_bins"], model["deep_chunks"], model["passband_bins"] = 0, 0, bins
     model["passband_db"] = passband_db
     if bins < 4 * _STOP_BINS[0] or floor.min() > passband_db - _LEAST_DEPTH_DB:
@@ -38,11 +40,11 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
         starts = np.arange(0, bins, chunk_bins(bins))
         means = np.add.reduceat(rows[memory.FLOOR, :bins], starts) / np.diff(starts, append=bins)
         deep = means < passband_db - min(max(depth / 3, _LEAST_DEPTH_DB), DEEP_DB)
-        # A crowd of signals is no passband.
+        # A crowd of signals is no passband, but one that was seen empty may fill up.
         noise = np.add.reduceat(rows[memory.AVOIDED, :bins] == 0, starts, dtype=int) / chunk_bins(
             bins
         )
-        if not deep.all() and noise[~deep].mean() > 1 / 2:
+        if not deep.all() and noise[~deep].mean() > least_noise:
             model["deep_chunks"] = int((1 << np.flatnonzero(deep)).sum())
             model["passband_bins"] = bins * np.mean(~deep)
 

@@ -202,6 +202,15 @@ def measure(
     return level, spread
 
 
+@lean
+def lowest_level(model: Record) -> float:
+    """The last frame's level, or that of a chunk which lay plainly under it."""
+    table, lowest = model["chunks"], 0.0
+    for n in range(-(-model["bins"] // chunk_bins(model["bins"]))):
+        lowest = min(lowest, table[n, 1] / max(table[n, 0], 1) + AGREEMENT * model["chunk_error"])
+    return float(model["level"] + lowest)
+
+
 @lean_exact
 def standardise(frame: Floats, baseline: Floats, avoided: Floats, residual: Floats) -> int:
     """Write signed statistics as scores over the baseline; return the unusable cells' number."""

@@ -19,6 +19,7 @@ _HEAVY_CURVATURE = (0.3, 0.5)  # the prior of a heavy tail, and its doubt
 _POWER_LAW = (0.05, 0.1)  # the same for its upper part, which is:
 _UPPER_SHARE, _FEWEST_UPPER = 0.1, 200  # of the peaks
 _LEAST_CURVATURE = 0.01  # a rate that curves upwards has no end
+_LEAST_EXPONENT = 2.0  # of a power law; one with no variance is made by signals, and not by noise
 _HEAVY_PROOF = 8.0  # the log-likelihood by which a heavy tail must fit better
 _LEAST_ORIGIN = 0.5  # the logarithm needs scores well over 0
 _FIRST_SLOPE = 0.7  # of an exponential's, to start from
@@ -149,6 +150,8 @@ def _fit(
         likelihood = fit_rate(edges, counts, frames, _LEAST_CURVATURE, _SOLVED, out)
     fit = out[0].tolist()
     if not (math.isfinite(sum(fit) + likelihood) and fit[2] > 0):
+        return None
+    if origin * (fit[1] + fit[2] * edges[-1]) < _LEAST_EXPONENT * heavy:
         return None
     return Curve(fit, out[1 : 1 + _TERMS], origin, heavy, likelihood)
 

@@ -1,0 +1,53 @@
+"""A cross-section of the mean spectrum through a track, on the line to another.
+
+Two of them show the score how deep the valley is, and whether the pair is symmetric, as the side
+bands and the tones of one transmitter are.
+"""
+
+from streamdsdt.core.detect.extent import LINE_REACH, core_bins
+from streamdsdt.core.detect.history import average, mean_excess
+from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import HUGE, RAW_PROFILE, Floats, Record
+
+_PLACES = (-2.0, -1.0, -0.5, -0.25, 0.0, 0.125, 0.25, 0.375, 0.5)  # of the way to the other
+NAMES = (*(f"at_{place}" for place in _PLACES), "core_mean", "inner_dip", "outer_dip")
+_TICKS, _FARTHEST = 64, 48  # that are averaged; bins beyond its core to which the way is cut
+
+
+@lean
+def _excess_at(model: Record, rows: Floats, place: int, half: int) -> float:
+    """The mean excess around a bin. Outside the band there is none."""
+    low, high = max(place - half, 0), min(place + half, model["bins"] - 1)
+    return mean_excess(rows[RAW_PROFILE], low, high) if low <= high else 0.0
+
+
+@lean
+def _dip(model: Record, rows: Floats, edge: int, way: int, bins: int, half: int) -> float:
+    """The lowest excess within some bins of a core's edge."""
+    lowest = HUGE
+    for n in range(0, bins + 1, half + 1):
+        lowest = min(lowest, _excess_at(model, rows, edge + way * n, half))
+    return lowest
+
+
+@lean
+def write_section(
+    model: Record, rows: Floats, track: Record, other: Record, timed: Record, out: Floats
+) -> None:
+    """Write the excesses that NAMES lists, as means over the latest ticks of the track `timed`."""
+    low, high = track["core_low"], track["core_high"]
+    middle, goal = (low + high) // 2, (other["core_low"] + other["core_high"]) // 2
+    way = 1 if goal >= middle else -1
+    distance = min(max(abs(goal - middle), 2 * LINE_REACH), core_bins(track) + _FARTHEST)
+    gap = max(other["core_low"] - high, low - other["core_high"])
+    gap, half = min(max(gap, LINE_REACH), _FARTHEST), distance // 16
+    reach = max(2 * distance, core_bins(track) + gap) + half + 1
+    first = max(timed["born"], timed["seen"] - _TICKS + 1)
+    start, stop = max(middle - reach, 0), min(middle + reach, model["bins"] - 1)
+    average(rows, start, stop, first, timed["seen"], model["tick"], RAW_PROFILE)
+    for n in range(len(_PLACES)):
+        out[n] = _excess_at(model, rows, middle + way * round(_PLACES[n] * distance), half)
+    rest, half = out[len(_PLACES) :], min(half, gap // 4)
+    rest[0] = mean_excess(rows[RAW_PROFILE], low, high)
+    rest[1] = _dip(model, rows, high if way > 0 else low, way, gap, half)
+    rest[2] = _dip(model, rows, low if way > 0 else high, -way, gap, half)
