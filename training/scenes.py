@@ -21,7 +21,8 @@ STYLES = {
     "speech": (0.015, 0.3),
     "carriers": (0.02, 0.05),
     "decoys": (0.035, 0),
-    "close_up": (0.1, 0.35),
+    "close_up": (0.08, 0.35),
+    "sound_file": (0.02, 1),
     "telemetry": (0.055, 0.3),
     "packets": (0.02, 0.6),
     "shared_band": (0.03, 0),
@@ -84,13 +85,17 @@ def _set_up(rng: Generator, style: str, frames: int = 0) -> tuple[Air, Receiver]
     average = int(rng.choice([1, 2, 4], p=[0.88, 0.06, 0.06]))
     frames = frames or int(rng.uniform(80, 200 if fft * average > 512 else 380))
     receiver = draw_receiver(rng, frames, is_audio)
+    if style == "sound_file":
+        receiver.step, receiver.rail, receiver.pulled_from_db = 0, np.inf, np.inf
     if style == "devices" and rng.random() < 0.8:
         eight_bits(rng, receiver)
     if style == "devices" and rng.random() < 0.4:
         cheap_mixer(rng, receiver, fft)
     if style == "devices" and rng.random() < 0.25:  # a dongle's AGC
         receiver.pulled_from_db, receiver.recovery_frames = rng.uniform(8, 25), spread(rng, 0.1, 30)
-    if is_audio and style != "dialling" and rng.random() < 0.5:  # a short-wave receiver's
+    if (
+        is_audio and style not in ("dialling", "sound_file") and rng.random() < 0.5
+    ):  # a short-wave receiver's
         receiver.pulled_from_db, receiver.recovery_frames = rng.uniform(0, 8), spread(rng, 1, 30)
         if style == "close_up" and rng.random() < 0.4:  # into a sound card that clips its peaks
             receiver.rail = 10 ** ((receiver.pulled_from_db + rng.uniform(4, 12)) / 20)

@@ -241,6 +241,16 @@ class Traffic:
             # Some recordings have next to no noise, and show every skirt.
             self.station(waveform, rng.uniform(3, 55) + 45 * (rng.random() < 0.25), 0.45)
 
+    def sound_file(self) -> None:
+        """One signal with next to no noise, as a codec such as MP3 leaves it."""
+        rng = self.rng
+        widest = max(self.span / 6, 12)
+        waveform = draw_waveform(rng, widest)
+        if rng.random() < 0.5:
+            waveform = _shifted(rng, spread(rng, 4, widest))
+        waveform = w.lossy(waveform, rng.uniform(35, 70), waveform.width + spread(rng, 20, 200))
+        self.station(waveform, rng.uniform(60, 120), 0.7)
+
     def telemetry(self) -> None:
         """Radiosondes and teleprinters: FSK that is mostly on all along, with its many lobes."""
         rng = self.rng

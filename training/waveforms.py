@@ -352,6 +352,23 @@ def gated(waveform: Waveform, period: float, duty: float) -> Waveform:
     return waveform._replace(make=make)
 
 
+def lossy(waveform: Waveform, under_db: float, reach: float) -> Waveform:
+    """Through an audio codec, whose noise comes and goes in bands up to `reach` bins away."""
+
+    def make(rng: Generator, count: int, size: int) -> Samples:
+        samples, hop = waveform.make(rng, count, size).astype(np.complex64), size // 2
+        away, band = np.abs(fft.fftfreq(size, 1 / size)), spread(rng, 4, 24)
+        luck = ndimage.gaussian_filter1d(rng.normal(size=(size, count // hop + 3)), 2)
+        is_coded = luck[(np.arange(size) / band).astype(int)].T > rng.uniform(-0.4, 0.3)
+        shape = (away < reach) * 10 ** (-(under_db + rng.uniform(0, 30) * away / reach) / 20)
+        cells = white(rng, is_coded.size).reshape(is_coded.shape) * is_coded * shape
+        blocks = fft.ifft(cells) * size * np.hanning(size) / max(waveform.width, 1) ** 0.5
+        noise = (blocks[1:, :hop] + blocks[:-1, hop:]).ravel()[:count]
+        return samples + noise * np.sqrt(np.mean(np.abs(samples) ** 2))
+
+    return waveform._replace(make=make)
+
+
 def chirps(width: float, sweep_frames: float, plain: int = 8) -> Waveform:
     """As LoRa: `plain` upward sweeps, then sweeps that start at a random place and wrap."""
 
