@@ -100,6 +100,15 @@ def test_a_bridged_fade_does_not_make_the_next_likelier():
     assert max(each.last_frame - each.first_frame for each in events) < 250
 
 
+@pytest.mark.parametrize("crash", [1e6, 1e30])
+def test_a_crash_that_drowns_a_tone_adds_nothing_to_its_power(crash):
+    frames = noise(500, 512)
+    frames[100:300, 100] += 300
+    frames[200:205] = crash * noise(5, 512, seed=9)
+    events = analyze(frames, seed=0, report=False).events
+    assert [e.power_db for e in events if e.kind == "signal"] == [pytest.approx(24.8, abs=0.5)]
+
+
 def test_keying_is_no_drift_and_no_power_is_far_under_the_noise():
     frames, tones = noise(300, 512), np.random.default_rng(0).integers(2, size=20).repeat(3)
     frames[np.arange(100, 160), 200 + 6 * tones] += 1000

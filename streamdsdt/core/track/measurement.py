@@ -10,11 +10,11 @@ from streamdsdt.core.detect.extent import LINE_REACH
 from streamdsdt.core.detect.history import row_at
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import OWNER, STATISTIC, Floats, Record, Records
-from streamdsdt.core.noise.decibels import to_decibels
+from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.noise.law import DB_PER_NEPER, POWER_PER_SCORE, mean_power_height
 from streamdsdt.core.noise.tail import SURE_RATE
 from streamdsdt.core.track import accumulators
-from streamdsdt.core.track.presence import UNCONFIRMED_GAP
+from streamdsdt.core.track.presence import SURGE, UNCONFIRMED_GAP
 
 _EDGE = 2.0  # times the noise, under which a skirt is left out of a component
 _LOWEST_SNR_DB = -300.0
@@ -77,7 +77,9 @@ def count_hit(model: Record, rows: Floats, tracks: Records, index: int) -> None:
     if sums["opened"] < 0:
         accumulators.begin(model, sums, track["peak"], model["tick"])
         track["pending_hits"], track["pending_frames"] = 0, 0.0
-    if not model["repeats"]:
+    # Under a crash that drowns it, the noise's own scatter would pass for its power.
+    is_drowned = to_power(model["level"] - track["noise_level"]) > SURGE * (1 + track["top"])
+    if not (model["repeats"] or is_drowned):
         _add_frame(model, rows, track, index)
     sums["snr_db"] = max(sums["snr_db"], component["snr_db"])
     track["pending_hits"] += 1
