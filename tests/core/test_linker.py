@@ -92,6 +92,20 @@ def test_signals_that_cross_keep_their_own_histories():
     assert events[0].high_bin - events[0].low_bin < 8
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sweep_leaves_no_ghost_that_takes_a_carrier_with_it(seed):
+    times = np.arange(700 * 1024) / 1024
+    samples = np.random.default_rng(seed).normal(scale=0.5**0.5, size=2 * times.size).view(complex)
+    sweep = np.exp(2j * np.pi * (-450 * (times - 100) + 0.84 * (times - 100) ** 2))
+    samples += 0.8 * sweep * (np.abs(times - 360) < 260)
+    for place in (-286.7, 102.4, 327.7):
+        samples += 0.45 * np.exp(2j * np.pi * place * times)
+    events = analyze(samples, rate=1024, seed=0, report=False).events
+    lasting = [e for e in events if e.frames > 100]
+    widths = sorted(e.occupied_high_hz - e.occupied_low_hz for e in lasting)
+    assert widths == [*[pytest.approx(4, abs=2)] * 3, pytest.approx(870, abs=40)]
+
+
 def test_a_bridged_fade_does_not_make_the_next_likelier():
     frames = noise(6000, 512, looks=4)
     frames[np.arange(6000) % 250 > 120, 100:160] *= 1.3
