@@ -1,4 +1,4 @@
-"""The false-alarm rate that is delivered, over a million frames of each kind of noise.
+"""The false-alarm rate that is delivered, over five runs of each kind of noise.
 
 python benchmarks/calibration.py [FRAMES]
 """
@@ -12,7 +12,7 @@ from common import print_table
 from streamdsdt import Detector, FrontEnd
 
 RATES = (0.1, 0.01, 0.001, 0.0001)
-BLOCK = 2000
+BLOCK, SEEDS = 2000, range(100, 105)
 
 
 def windowed(rng, shape):
@@ -50,18 +50,23 @@ CHANGES = {  # averages and shape in dB, from 8 averages and flat
 }
 
 
-def delivered(case):
+def _ratios(name, bins, frames, seed):
     """Delivered over asked for at each rate, and at 0.01 in the last tenth alone."""
-    name, bins, frames = case
     scale, draw = NOISES[name]
-    rng, detectors = np.random.default_rng(0), [Detector(scale, rate, seed=0) for rate in RATES]
-    alarms = []
+    rng = np.random.default_rng(seed)
+    detectors, alarms = [Detector(scale, rate, seed=seed) for rate in RATES], []
     for _ in range(frames // BLOCK):
         block = draw(rng, (BLOCK, bins))
         alarms.append([sum(e.order > 0 for e in each.process_many(block)) for each in detectors])
     ratios = np.array(alarms) / BLOCK / RATES
-    figures = (*ratios.mean(axis=0), ratios[-max(len(ratios) // 10, 1) :, 1].mean())
-    return [name, bins, f"{frames:,}", *(f"{each:.2f}" for each in figures)]
+    return *ratios.mean(axis=0), ratios[-max(len(ratios) // 10, 1) :, 1].mean()
+
+
+def delivered(case):
+    """The mean of the seeds, and the highest."""
+    name, bins, frames = case
+    ratios = np.array([_ratios(*case, seed) for seed in SEEDS]).T
+    return [name, bins, f"{frames:,}", *(f"{x.mean():.2f} ({x.max():.2f})" for x in ratios)]
 
 
 def carrier(frames):
@@ -87,11 +92,11 @@ def recovery(change):
 
 
 def main():
-    frames = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
+    frames = int(sys.argv[1]) if len(sys.argv) > 1 else 200_000
     ordinary, heavy = list(NOISES)[:4], list(NOISES)[4:]
     cases = [(name, 1024, frames) for name in ordinary]
-    cases += [(name, bins, frames // 5) for bins in (64, 4096) for name in ordinary]
-    cases += [(name, 1024, frames // 5) for name in heavy]
+    cases += [(name, bins, frames // 2) for bins in (64, 4096) for name in ordinary]
+    cases += [(name, 1024, frames // 2) for name in heavy]
     with ProcessPoolExecutor() as pool:
         found = pool.submit(carrier, frames)
         print_table(

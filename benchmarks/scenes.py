@@ -2,6 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from libspot import Spot
@@ -12,6 +13,7 @@ from streamdsdt import Detector
 from streamdsdt.simulation import Receiver, Signal, is_right
 
 FRAMES, LEAD_IN, BINS = 450, 50, 2048
+SEEDS = range(100, 105)
 THRESHOLDS_DB = np.arange(3.0, 19.0)
 SPOT_RISKS = (1e-4, 3e-5, 1e-5, 3e-6)  # under these it learns the signals as its tail
 
@@ -97,8 +99,9 @@ def by_spot(frames, quiet, risk):
     return found
 
 
-def score(name):
-    moments = list(SCENES[name].run(FRAMES, seed=0))
+def score(case):
+    seed, name = case
+    moments = list(SCENES[name].run(FRAMES, seed=seed))
     frames = np.array([moment.power for moment in moments])
     quiet = np.array([each.power for each in replace(SCENES[name], signals=()).run(100, seed=1)])
 
@@ -127,11 +130,15 @@ def score(name):
 
 def table():
     with ProcessPoolExecutor() as pool:
-        scores = list(pool.map(score, SCENES))
-    sweeps = {name: np.array([each[name] for each in scores]) for name in scores[0]}
+        scores = list(pool.map(score, product(SEEDS, SCENES)))
+    shape = len(SEEDS), len(SCENES), -1
+    by_seed = {name: np.reshape([each[name] for each in scores], shape) for name in scores[0]}
+    sweeps = {name: each.mean(axis=0) for name, each in by_seed.items()}
     # Each peer gets the one setting that does best over all scenes, chosen with the truth in hand.
     columns = np.array([sweep[:, sweep.mean(axis=0).argmax()] for sweep in sweeps.values()])
     rows = [*zip(SCENES, columns.T, strict=True), ("mean", columns.mean(axis=1))]
+    means = [each.mean(axis=1) for each in by_seed.values()]
+    rows.append(("worst seed", [each[:, each.mean(axis=0).argmax()].min() for each in means]))
     rows.append(
         ("mean, retuned for each scene", [sweep.max(axis=1).mean() for sweep in sweeps.values()])
     )

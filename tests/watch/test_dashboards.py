@@ -45,7 +45,7 @@ def test_an_alarm_goes_everywhere_and_outlives_a_restart(serve, broker, config_f
         wait_for(lambda: send(sender, [40, 200]) or subscriber.receive(0.2))
         wait_for(lambda: service.health()["estimated"] == sender.seq)
         wait_for(lambda: state("channels/roof/Beacon") == "busy")
-        assert state("channels/roof/Repeater") == "idle"
+        wait_for(lambda: state("channels/roof/Repeater") == "idle")
         assert service.metric("channel_busy", **beacon) == 1
         assert service.metric("channel_power_db", **beacon) == pytest.approx(-75.2, abs=0.2)
         assert service.metric("noise_db") == pytest.approx(-100, abs=0.5)

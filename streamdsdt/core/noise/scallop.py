@@ -37,15 +37,15 @@ def find_scallop(mean: Floats, error: float, hop: int) -> Floats:
         hops = mean.size // hop
         places, rows = np.arange(hops * hop), mean[: hops * hop].reshape(hops, hop)
         trend = np.interp(places, places[::hop] + (hop - 1) / 2, np.median(rows, axis=1))
-        rows = rows - trend.reshape(hops, hop)
-        shape = np.median(rows, axis=0).astype(np.float32)
+        ripples = rows - trend.reshape(hops, hop)
+        shape = np.median(ripples, axis=0).astype(np.float32)
         shape -= shape.mean()
         shape = denoise(np.tile(shape, 3), _MEDIAN_ERROR * error / hops**0.5)[hop : 2 * hop]
         # Hops have broad crests and narrow seams. A comb of lines is the other way round.
         deepest = _DEEPEST_DB if hop <= _WIDE_HOP else _WIDE_DEEPEST_DB
         is_hop = np.ptp(shape) < deepest and np.median(shape) > (shape.min() + shape.max()) / 2
         # A sweeper leaves its shape in every hop, and a signal's lobes only in some.
-        size = float(np.linalg.norm(shape - shape.mean())) + TINY
-        if is_hop and np.quantile(rows @ (shape - shape.mean()), 1 / 4) > size * (size / 2 - error):
+        size, fits = np.linalg.norm(shape - shape.mean()), ripples @ (shape - shape.mean())
+        if is_hop and np.quantile(fits, 1 / 4) > size * (size / 2 - error):
             return np.resize(shape, mean.size)
     return np.zeros_like(mean)
