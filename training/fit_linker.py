@@ -25,9 +25,9 @@ from training.labels import label
 from training.network import Layers
 from training.scenes import Scene, draw_scene
 
-SCENES, EPOCHS = 9900, 20  # seeds from here up are left for judging
+SCENES, EPOCHS = 12000, 16  # seeds from here up are left for judging
 PROBED = range(SCENES, SCENES + 40)
-_FIRST_ROUND = 1 / 9  # of the scenes
+_FIRST_ROUND = 1 / 12  # of the scenes
 _MOST_PAIRS = 200_000  # that a scene can give
 _QUESTIONS_A_SCENE = 120  # so that a scene in many pieces does not outweigh the rest
 _MAJOR_DB, _MOST_COST = 10.0, 6.0  # under the strongest track; against that of a scrap
@@ -35,7 +35,7 @@ _MAJOR_DB, _MOST_COST = 10.0, 6.0  # under the strongest track; against that of 
 # wrong one takes a scrap. In a crowd, a wrong one loses a signal and spoils another.
 _MERGE_COST = 1.5
 _MERGE_COSTS = {"devices": 0.25, "sound_file": 0.25}
-_MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech", "telemetry"], 0.5)
+_MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech"], 0.5) | {"telemetry": 1}
 _MERGE_COSTS |= dict.fromkeys(["carriers", "channels", "chords", "combs", "dialling", "sweeps"], 3)
 _SPUR_COST = 0.05  # of losing a steady line for as long as the receiver is overloaded
 _OVERLOAD_DB = 6.0  # over the whole band's noise, from which a signal bends the floor
@@ -135,7 +135,7 @@ def save(layers: Layers, path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=int, default=SCENES)
-    parser.add_argument("--seed", type=int, default=1, help="of the final network's first weights")
+    parser.add_argument("--seed", type=int, default=0, help="of the final network's first weights")
     parser.add_argument("--output", type=Path, default=score.WEIGHTS_FILE)
     args = parser.parse_args()
     threadpool_limits(1)  # so that the weights do not depend on the number of cores

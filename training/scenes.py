@@ -13,29 +13,29 @@ from training.sweeps import Sweeps
 from training.traffic import Traffic
 from training.waveforms import spread
 
-# Each style's share of the scenes, and the share of those that are audio.
+# How often each style is drawn, and the share of those that are audio.
 STYLES = {
-    "devices": (0.245, 0),
-    "mixture": (0.07, 0.1),
-    "calls": (0.02, 0.1),
-    "speech": (0.015, 0.3),
-    "carriers": (0.02, 0.05),
-    "decoys": (0.035, 0),
-    "close_up": (0.08, 0.35),
-    "sound_file": (0.02, 1),
-    "telemetry": (0.055, 0.3),
-    "packets": (0.02, 0.6),
-    "shared_band": (0.03, 0),
-    "raster": (0.08, 0.05),
-    "weak_signal_band": (0.06, 0.8),
-    "chords": (0.03, 0.9),
-    "dialling": (0.04, 0.9),
-    "hopper": (0.015, 0),
-    "sounder": (0.02, 0.1),
-    "turns": (0.02, 0),
-    "sweeps": (0.05, 0),
-    "channels": (0.04, 0),
-    "combs": (0.035, 0),
+    "devices": (56, 0),
+    "mixture": (16, 0.1),
+    "calls": (4, 0.1),
+    "speech": (3, 0.3),
+    "carriers": (4, 0.05),
+    "decoys": (8, 0),
+    "close_up": (19, 0.35),
+    "sound_file": (4, 1),
+    "telemetry": (11, 0.3),
+    "packets": (4, 0.6),
+    "shared_band": (6, 0),
+    "raster": (21, 0.05),
+    "weak_signal_band": (16, 0.8),
+    "chords": (7, 0.9),
+    "dialling": (10, 0.9),
+    "hopper": (3, 0),
+    "sounder": (4, 0.1),
+    "turns": (5, 0),
+    "sweeps": (12, 0),
+    "channels": (19, 0),
+    "combs": (8, 0),
 }
 _FAINTEST = 0.1  # of a cell's power, for a transmission to own it
 _STRONG = 100.0  # times the usual cell, under which a transmission leaves no copies to speak of
@@ -112,7 +112,8 @@ def _received(style: str, air: Air, receiver: Receiver) -> Scene:
 def draw_scene(seed: int, style: str | None = None) -> Scene:
     """A receiver and its traffic, all drawn from one seed."""
     rng = np.random.default_rng([seed, 1])
-    style = style or str(rng.choice(list(STYLES), p=[share for share, _ in STYLES.values()]))
+    weights = np.array([weight for weight, _ in STYLES.values()])
+    style = style or str(rng.choice(list(STYLES), p=weights / weights.sum()))
     if style in ("sweeps", "channels", "combs"):
         sweeps = Sweeps(rng, int(rng.uniform(150, 800 if style == "sweeps" else 400)))
         getattr(sweeps, style)()

@@ -60,9 +60,12 @@ class Sweeps:
         count = min(int(spread(rng, 2, 35)), self.bins // 16)
         spacing = self.bins / count * rng.uniform(0.25, 0.95)
         width = min(spacing * rng.uniform(0.45, 0.9), spacing - 2.5)
+        if rng.random() < 0.4:  # with next to no guard band, they look most like one signal's lobes
+            spacing = min(spread(rng, 10, 80), self.bins / count)
+            width = spacing - rng.uniform(2.5, 6)
         origin = spacing / 2 + rng.random() * (self.bins - spacing * count)
         clock, duty = self._timetable(), rng.choice([1, rng.uniform(0.3, 0.7)])
-        snr_db, scatter = rng.uniform(2, 30), rng.choice([0, 3, 6, 12])
+        snr_db, scatter = rng.uniform(2, 30), rng.choice([0, 0, 3, 6, 12])
         for n in range(count):
             on = clock & (rng.random(self.frames) < duty)
             self._send(origin + n * spacing, max(width, 1), snr_db + rng.normal(0, scatter), on, 60)

@@ -359,7 +359,7 @@ def lossy(waveform: Waveform, under_db: float, reach: float) -> Waveform:
         samples, hop = waveform.make(rng, count, size).astype(np.complex64), size // 2
         away, band = np.abs(fft.fftfreq(size, 1 / size)), spread(rng, 4, 24)
         luck = ndimage.gaussian_filter1d(rng.normal(size=(size, count // hop + 3)), 2)
-        is_coded = luck[(np.arange(size) / band).astype(int)].T > rng.uniform(-0.4, 0.3)
+        is_coded = (luck[(np.arange(size) / band).astype(int)] > rng.uniform(-0.4, 0.3)).T
         shape = (away < reach) * 10 ** (-(under_db + rng.uniform(0, 30) * away / reach) / 20)
         cells = white(rng, is_coded.size).reshape(is_coded.shape) * is_coded * shape
         blocks = fft.ifft(cells) * size * np.hanning(size) / max(waveform.width, 1) ** 0.5
