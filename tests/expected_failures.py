@@ -18,9 +18,9 @@ EXPECTED_FAILURES = {
         "test_a_very_wide_keyed_channel_is_whole_from_its_first_frame",
     ],
     "a piece of the transmission is left unlinked, or a wrong one is linked": [
-        "test_a_channel[30-512 hamming 0.5]",
+        "test_a_channel[30-512 boxcar]",
         "test_a_sweep_leaves_no_ghost_that_takes_a_carrier_with_it[2]",
-        "test_the_notebook_finds_what_it_sent",
+        "test_each_fm_station_is_counted_once",
     ],
     "in the click at a digit's start, the track of the tone before it counts once more": [
         "test_dtmf_digits[None]",
