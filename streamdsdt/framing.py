@@ -86,6 +86,8 @@ class Spectra:
         self.front_end = FrontEnd(size, settings.average, settings.window, settings.overlap)
         self._spike: BinRanges = ()
         self._lost = 0
+        self._opening: int | None = None  # frames still to blank, once anything was heard
+        self._was_silent = False
         self.tune(Capture())
 
     def tune(self, capture: Capture, trusted: bool = False) -> None:
@@ -113,6 +115,8 @@ class Spectra:
         self._mind_clipping(samples)
         if not len(frames):
             return None
+        if self._opening != 0:
+            self._blank_opening(frames)
         self._spike = self._spike or front_end.spike()
         if not self._frames and self.capture.former:
             self._former = self._former_tuning(*self.capture.former)
@@ -138,6 +142,21 @@ class Spectra:
             front_end.power_gain,
             RawSamples(self._take_samples(len(frames)), rate, center) if self._unframed else None,
         )
+
+    def _blank_opening(self, frames: NDArray[np.float32]) -> None:
+        """If a stream begins with frames of zeros, as under a squelch, blank those that end them.
+
+        Their spectrum is a click's, and the detector would take its first floor from it.
+        """
+        if self._opening is None:
+            silent = int(np.logical_and.accumulate(~frames.any(axis=1)).sum())
+            self._was_silent |= silent > 0
+            if silent == len(frames):
+                return
+            frames = frames[silent:]
+            self._opening = -(-self.front_end.length // self.front_end.stride) * self._was_silent
+        frames[: self._opening] = 0
+        self._opening = max(self._opening - len(frames), 0)
 
     def _mind_clipping(self, samples: NDArray[Any]) -> None:
         now, center = time.monotonic(), self.capture.center

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from streamdsdt import Block, Detector, Pipeline, analyze
+from streamdsdt.core.noise.baseline import find_passband
 from streamdsdt.core.noise.scallop import find_scallop
+from streamdsdt.core.noise.smoothing import denoise
 from streamdsdt.simulation import Receiver
 from support import noise, share
 
@@ -195,3 +198,53 @@ def test_the_errors_of_a_noisier_first_frame_do_not_stay_as_signals(seed):
     receiver = Receiver(bins=2048, looks=lambda n: 12 if n % 4 else 3)
     frames = np.array([each.power for each in receiver.run(300, seed=seed)])
     assert share(each.order > 0 for each in Detector(seed=0).process_many(frames)[100:]) < 0.05
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_gain_that_ducks_flattens_a_shallow_roll_off(seed):
+    passband = 1 / (1 + PLACE**6)
+    gain = np.where(np.arange(1500) % 200 > 180, 0.1, 1)
+    assert events_of((gain[:, None] * passband + 0.3) * noise(1500, 1024, 8, seed)) == []
+
+
+@pytest.mark.parametrize("silent_share", [0.3, 0.5, 0.7, 0.9, 0.98])
+def test_the_click_of_an_opening_squelch_is_no_floor(silent_share):
+    count, rng = 100 * 1024, np.random.default_rng(0)
+    passband = signal.butter(4, [0.075, 0.75], "band", output="sos")
+    sound = signal.sosfilt(passband, rng.normal(size=count)) + 0.4 * np.sin(np.arange(count))
+    sound[: round((3 + silent_share) * 1024)] = 0
+    [event] = analyze(sound, rate=8000, seed=0, report=False).events
+    assert (event.first_frame, event.last_frame, event.bin) == (4, 99, 163)
+
+
+def test_the_last_bins_of_an_odd_frame_are_smoothed_like_the_rest():
+    means = np.random.default_rng(0).normal(size=(200, 1025)).astype(np.float32)
+    errors = np.std([denoise(mean, 1.0) for mean in means], axis=0)
+    assert errors[-1] < 0.5
+
+
+@each_seed
+def test_a_few_bins_that_come_back_after_a_dip_are_no_signal(seed):
+    frames = noise(1500, 200, seed=seed)
+    frames[900:1000, 193:] *= 0.05
+    assert events_of(frames) == []
+
+
+def test_the_rate_holds_again_after_half_the_band_has_risen():
+    shares = []
+    for seed in range(8):
+        frames = noise(1600, 1024, 8, seed)
+        frames[1000:, 512:] *= 10
+        estimates = Detector(seed=seed).process_many(frames)
+        shares.append(share(each.order > 0 for each in estimates[1200:]))
+    assert 0.005 < np.mean(shares) < 0.016
+
+
+@each_seed
+def test_the_skirts_of_a_clean_signal_are_no_audio_passband(seed):
+    skirts_db = np.maximum(110 - 22 * np.log2(1 + np.abs(np.arange(513) - 40) / 1.5), 0)
+    floor = (10 ** (skirts_db / 10)).astype(np.float32)
+    mean_db = 10 * np.log10(floor * noise(1, 513, 100, seed)[0])
+    assert find_passband(mean_db, real=True) < 1
+    mean_db[5:70] = 60
+    assert find_passband(mean_db, real=True) == pytest.approx(60)

@@ -10,6 +10,7 @@ from streamdsdt.core.noise.baseline import GENTLE_DB
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E
 
+WIDE_SHARE = 0.25  # of the band
 _STOPBAND_DOUBT = 0.15  # dB for each dB under the passband
 
 
@@ -21,7 +22,7 @@ def floor_leeway(model: Record, rows: Floats, low: int, high: int) -> float:
     chance = DB_PER_E * math.sqrt(2 * model["floor_variance"] / bins)
     misfit = total(rows[MISFIT], low, high) / bins - chance
     depth = model["passband_db"] - total(rows[FLOOR], low, high) / bins
-    deep = _STOPBAND_DOUBT * depth - GENTLE_DB if model["stop_bins"] else 0.0
+    deep = _STOPBAND_DOUBT * depth - GENTLE_DB if model["deep_chunks"] else 0.0
     return to_power(max(misfit, deep, 0.0))
 
 
@@ -30,13 +31,13 @@ def skirt_leeway(model: Record, rows: Floats, low: int, high: int) -> float:
     """The higher of the floors beside the bins, as in a greatest-of CFAR.
 
     A rise that stays under it may only fill up a filter's skirt, or a chance dip of the floor.
+    A wide one must also stand over what came before it.
     """
     floor, bins = rows[FLOOR], high - low + 1
     reach = max(bins // 2, LINE_REACH)
     below, above = floor[max(low - reach, 0)], floor[min(high + reach, model["bins"] - 1)]
     under = total(floor, low, high) / bins
-    # A low part may be the converter's own noise, which stays when the gain drops.
-    unmoved = min(model["passband_db"] - under, model["slow_level"] - model["level"])
-    step = max(max(below, above) - under, unmoved * (not model["stop_alert"])) - GENTLE_DB
-    step = max(step, min(below, above) - under)
+    # When the level drops, a wide part that stays may be all that has not gone deaf.
+    unmoved = (model["slow_level"] - model["level"]) * (bins > WIDE_SHARE * model["bins"])
+    step = max(max(below, above) - under - GENTLE_DB, min(below, above) - under, unmoved)
     return to_power(0.0 if model["referenced"] or model["scale"] == STATISTIC else max(step, 0.0))

@@ -23,7 +23,7 @@ from streamdsdt.limits import MIN_BINS
 
 _PATCHES = (4, 32)  # bins that are tested together for a fall: a valley, and a stretch
 _FALL_SCORE = 7.0  # allows for a window's correlation
-_DRIFT_PATCHES, _DRIFT_ERRORS = (16, 128), 7.0  # the same for a slow change either way
+_DRIFT_PATCHES, _DRIFT_ERRORS = (16, 128), 5.0  # the same for a slow change either way
 _NEW_SHAPE = 0.06  # of the patches; after a fall in more, the old floor is dropped everywhere
 _STOPBAND_DB = 45.0  # under the passband's noise
 _PASSBAND_QUANTILE, _PASSBAND_SAMPLES = 0.8, 64
@@ -142,7 +142,7 @@ def _floor_under(
 
 def find_passband(floor: Floats, real: bool) -> float:
     """The floor's level where the receiver's filter is open."""
-    heard = floor[: bumps.audio_passband(floor, real)[0]]
+    heard = floor[: bumps.audio_passband(floor, real)[1]]
     sample = np.sort(heard[:: max(1, heard.size // _PASSBAND_SAMPLES)])
     return float(sample[int(sample.size * _PASSBAND_QUANTILE)])
 

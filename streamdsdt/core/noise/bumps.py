@@ -37,6 +37,7 @@ _CREST_SHARE = 1 / 13  # of the band; channels this faint and wider need a refer
 _STEP_ERRORS = 1.5  # variances of a bin, which the median step between bins seldom exceeds
 _MOST_RIPPLE_DB = 0.85  # more is a crowd of signals
 _SILENT_DB = 10.0  # under an audio passband
+_PASSBAND_RATIO = 3  # of its highest frequency to its lowest, at the least
 
 _CAP_BINS = 3
 _WINDOW = 32  # cells; for wider windows the grid is made coarser instead
@@ -280,25 +281,25 @@ def _classify(
     _drop_ripple(bumps[0])
 
 
-def audio_passband(mean: Floats, real: bool, error: float = 0.0) -> tuple[int, Floats]:
+def audio_passband(mean: Floats, real: bool, error: float = 0.0) -> tuple[int, int, float]:
     """Find a plateau that starts near 0 Hz and has only silence above it: a receiver's audio.
 
-    Return the bins up to its end, which is all unless it is narrow, and what its first bins lack.
+    Return where its roll-off ends, where it ends itself (all bins unless it is narrow), and its dB.
     """
-    width, roll_off = 2 * _NARROW_BINS[1], np.zeros_like(mean)
+    width = 2 * _NARROW_BINS[1]
     if not real or mean.size < _LARGE_FRAME // 2:
-        return mean.size, roll_off
+        return 0, mean.size, 0.0
     work = _work_space(2, mean)
     _filter(mean, width, 1.0, (np.float64(MISSING), np.float64(MISSING)), work[0], work[1])
     plateau = work[0, : mean.size]
     knee = int(plateau[: max(2 * width, mean.size // width)].argmax())
     top, rest = plateau[knee], plateau[-mean.size // 4 :].max()
-    if top - rest < _SILENT_DB:
-        return mean.size, roll_off
-    if plateau[: 4 * knee + 1].max() - top < _PROMINENT[0] + error:  # else it is a signal's skirt
-        roll_off[:knee] = np.maximum(top - mean[:knee], 0)
+    first, last = np.flatnonzero(plateau > top - _SILENT_DB)[[0, -1]]
+    if top - rest < _SILENT_DB or last < _PASSBAND_RATIO * first:
+        return 0, mean.size, 0.0
+    is_skirt = plateau[: 4 * knee + 1].max() - top > _PROMINENT[0] + error  # of a signal
     edge = int(np.flatnonzero(plateau > max(rest + _SILENT_DB / 4, top - 5 * _SILENT_DB))[-1]) + 1
-    return edge if 2 * edge < mean.size else mean.size, roll_off
+    return 0 if is_skirt else knee, edge if 2 * edge < mean.size else mean.size, float(top)
 
 
 def ripple_height(mean: Floats, error: float) -> float:
@@ -317,12 +318,14 @@ def classify_bumps(mean: Floats, real: bool, error: float, faintest: float) -> B
     `error` is the standard error of `mean`. No bump under `faintest` dB counts.
     """
     # Without its roll-off towards 0 Hz, a passband is a step, which no opening cuts off.
-    edge, roll_off = audio_passband(mean, real, error)
-    mean = mean + roll_off
+    knee, edge, top = audio_passband(mean, real, error)
+    roll_off, mean = np.maximum(top - mean[:knee], 0), mean.copy()
+    mean[:knee] += roll_off
     kinds, ground = np.zeros(mean.size, np.uint8), mean.copy()
     is_audio, work = real and edge >= _LARGE_FRAME, _work_space(4, mean)
     for part in (slice(edge), slice(edge, None)):
         widest = int(mean[part].size * (_TALL_IN_AUDIO if is_audio else _TALL[2]))
         if mean[part].size > _FEWEST_CELLS:
             _classify(mean[part], error, faintest, widest, (kinds[part], ground[part]), work)
-    return kinds, ground - roll_off
+    ground[:knee] -= roll_off
+    return kinds, ground

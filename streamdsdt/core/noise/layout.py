@@ -7,6 +7,7 @@ from streamdsdt.core.memory import Floats, Record
 from streamdsdt.core.noise.level import chunk_bins
 
 _STOP_SHARE, _STOP_BINS = 1 / 12, (8, 128)  # of the band, and the fewest and most that are measured
+_SHALLOW_DB = 1.0  # of a roll-off at both ends, which a fall of the gain would flatten
 _LEAST_DEPTH_DB = 4.0
 DEEP_DB = 2 * _LEAST_DEPTH_DB  # under the passband, from which no level is measured
 _PLATEAU_SHARES = (1 / 16, 0.7)  # of the band; a wider one is the passband
@@ -23,28 +24,26 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
     least_noise = _NOISE_SHARES[bool(model["deep_chunks"])]
     model["stop_bins"], model["deep_chunks"], model["passband_bins"] = 0, 0, bins
     model["passband_db"] = passband_db
-    if bins < 4 * _STOP_BINS[0] or floor.min() > passband_db - _LEAST_DEPTH_DB:
+    if bins < 4 * _STOP_BINS[0] or floor.min() > passband_db - _SHALLOW_DB:
         return
     # A gentle slope is the sky's. A filter's edge is what its polynomial cannot follow.
     sample = rows[memory.FLOOR, np.linspace(0, bins - 1, _SAMPLES).astype(int)]
-    falls_both_ways = max(sample[0], sample[-1]) < passband_db - _LEAST_DEPTH_DB
+    falls_both_ways = max(sample[0], sample[-1]) < passband_db - _SHALLOW_DB
     if not falls_both_ways and np.ptp(sample - _TO_SKY @ sample) < _LEAST_DEPTH_DB:
         return
     lowest = np.partition(floor, count)[count]
     deepest = np.flatnonzero(floor <= lowest + 1)
     deepest = deepest[:: -(-deepest.size // _STOP_BINS[1])]
     depth = passband_db - float(floor[deepest].mean())
-    if depth >= _LEAST_DEPTH_DB:
+    if depth >= _SHALLOW_DB:
         rows[memory.STOP_BINS, : deepest.size] = deepest
         model["stop_bins"], model["stop_db"] = deepest.size, passband_db - depth
         starts = np.arange(0, bins, chunk_bins(bins))
         means = np.add.reduceat(rows[memory.FLOOR, :bins], starts) / np.diff(starts, append=bins)
         deep = means < passband_db - min(max(depth / 3, _LEAST_DEPTH_DB), DEEP_DB)
         # A crowd of signals is no passband, but one that was seen empty may fill up.
-        noise = np.add.reduceat(rows[memory.AVOIDED, :bins] == 0, starts, dtype=int) / chunk_bins(
-            bins
-        )
-        if not deep.all() and noise[~deep].mean() > least_noise:
+        free = np.add.reduceat(rows[memory.AVOIDED, :bins] == 0, starts, dtype=int)
+        if not deep.all() and free[~deep].mean() > least_noise * chunk_bins(bins):
             model["deep_chunks"] = int((1 << np.flatnonzero(deep)).sum())
             model["passband_bins"] = bins * np.mean(~deep)
 

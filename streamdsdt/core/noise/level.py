@@ -116,13 +116,13 @@ def _sum_chunks(
 def _pool(
     model: Record, chunks: int, width: int, reach: float, ceiling: float
 ) -> tuple[int, float, float, float]:
-    """Add up the chunks within `reach` of the level whose surroundings are under `ceiling`."""
+    """Add up the chunks within `reach` of the level whose surroundings are within `ceiling`."""
     table, count, cells, total, distance = model["chunks"], 0, 0.0, 0.0, 0.0
     for n in range(chunks):
         before, after = max(n - 1, 0), min(n + 1, chunks - 1)
         near = table[before, 1] + table[n, 1] + table[after, 1]
-        low = near <= ceiling * (table[before, 0] + table[n, 0] + table[after, 0])
-        if low and table[n, 0] and table[n, 1] ** 2 < reach**2 * width * table[n, 0]:
+        even = abs(near) <= ceiling * (table[before, 0] + table[n, 0] + table[after, 0])
+        if even and table[n, 0] and table[n, 1] ** 2 < reach**2 * width * table[n, 0]:
             count, cells = count + 1, cells + table[n, 0]
             total, distance = total + table[n, 1], distance + table[n, 2]
     return count, cells, total, distance

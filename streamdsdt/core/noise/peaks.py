@@ -47,7 +47,8 @@ def list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tu
     """
     near, words = 0 if model["scale"] == STATISTIC else 1, rows[memory.COARSE].view(np.uint64)
     places, values, avoided = rows[memory.HITS], rows[memory.WIDE], rows[memory.AVOIDED]
-    peaks, noise_peaks, cut = 0, 0, level + model["cut_height"]
+    # A cut that signals have raised must not let in more of them, which would raise it further.
+    peaks, noise_peaks, cut = 0, 0, level + min(model["cut_height"], 2 * model["peak_height"])
     for word in range(_flag_peaks(heights, np.float32(level + model["peak_height"]), near, rows)):
         bits = words[word]
         while bits:

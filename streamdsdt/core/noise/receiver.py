@@ -21,7 +21,7 @@ _ALERT_TICKS, _ALERT_SCORE, _MARGIN = 16, 3.5, 2.5  # the last two in standard e
 _EMPTY_DB = 20.0  # under the passband; whatever lifts all that is this deep is no signal
 _SKY_STEP_DB = 0.05  # from which a change of the sky is put into the floor
 _SKY_LAG = 6.0  # ticks
-_SUNK_DB, _SUNK_BINS = 1.0, 8
+_SUNK_DB, _SUNK_BINS = 1.0, 4
 _PLATEAU_CELLS = 64
 
 
@@ -54,10 +54,9 @@ def lift_stopband(model: Record, rows: Floats, level: float) -> bool:
     model["stop_level"] += (now + height - model["stop_level"]) / model["stop_ticks"]
     # The converter's floor stays where it has been, whatever the gain does.
     room = model["stop_level"] - now
-    rises = (
-        room > model["chunk_error"] + error / math.sqrt(model["stop_ticks"])
-        and height > -_MARGIN * error
-    )
+    chunks = model["passband_bins"] / chunk_bins(model["bins"])
+    chance = AGREEMENT * model["chunk_error"] / math.sqrt(chunks)
+    rises = room > chance + error / math.sqrt(model["stop_ticks"]) and height > -_MARGIN * error
     if depth < _EMPTY_DB or height < _ALERT_SCORE * error:
         height = min(height, room + error / 2 - _MARGIN * error)
     else:
@@ -180,7 +179,7 @@ def _mean_db(model: Record, rows: Floats, low: int, high: int) -> float:
     for i in range(low, high + 1, max((high - low) // _PLATEAU_CELLS, 1)):
         if rows[memory.RESIDUAL, i] > PRESENT_ABOVE:
             whole, cells = whole + rows[memory.RESIDUAL, i] + rows[memory.FLOOR, i], cells + 1
-    return whole / cells if cells > _SUNK_BINS else float(MISSING)
+    return whole / cells if cells > 2 * _SUNK_BINS else float(MISSING)
 
 
 @lean

@@ -69,7 +69,8 @@ def drop_rims(values: Floats, marked: NDArray[np.bool_], error: float) -> None:
 
 @lean
 def _halve(fine: Floats, coarse: Floats) -> None:
-    coarse[-1] = fine[-1] + (fine[-1] - fine[-2]) / 2  # stays only where the size is odd
+    # This stays only where the size is odd. Drawn from single cells, its error would grow by level.
+    coarse[-1] = _NEAR * (fine[-1] + fine[-2]) - _FAR * (fine[-3] + fine[-4])
     for i in range(fine.size // 2):
         coarse[i] = np.float32(0.5) * (fine[2 * i] + fine[2 * i + 1])
 

@@ -151,7 +151,7 @@ def _fit(
     fit = out[0].tolist()
     if not (math.isfinite(sum(fit) + likelihood) and fit[2] > 0):
         return None
-    if origin * (fit[1] + fit[2] * edges[-1]) < _LEAST_EXPONENT * heavy:
+    if heavy and origin * (fit[1] + fit[2] * edges[-1]) < _LEAST_EXPONENT:
         return None
     return Curve(fit, out[1 : 1 + _TERMS], origin, heavy, likelihood)
 

@@ -3,6 +3,7 @@
 from streamdsdt.core import memory
 from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import average, mean_excess, total
+from streamdsdt.core.detect.leeway import WIDE_SHARE
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import Floats, Record
 from streamdsdt.core.noise.decibels import to_power
@@ -13,7 +14,6 @@ _ONSET_SCORE = 8.0
 _LEARNED_SHARE = 0.4  # of its level, up to which it may have got into the mean before it was found
 _FIRST_FRAMES = 4  # whose floor may err by more than the later noise would suggest
 _SKIRT_DB, _SKIRT_BINS = 6.0, 8
-_WIDE_SHARE = 0.25  # of the band
 _PATIENCE = (48, 1024)  # ticks after which a shapeless rise is floor: a wide one, and any
 _TALL = 10.0  # an excess that no change of the floor's shape has between two lower sides
 _EDGE_SHARE, _STEEP = 1 / 8, 2.5  # of the core, and the ratio across a channel's edge
@@ -56,7 +56,7 @@ def date_back(model: Record, rows: Floats, track: Record) -> None:
 def is_change_of_floor(model: Record, rows: Floats, track: Record) -> bool:
     """Whether a lasting rise has no shape of its own: neither two steep sides nor a tall middle."""
     bins, low, high, tick = model["bins"], track["core_low"], track["core_high"], model["tick"]
-    wide, edge = high - low > _WIDE_SHARE * bins, int(_EDGE_SHARE * (high - low))
+    wide, edge = high - low > WIDE_SHARE * bins, int(_EDGE_SHARE * (high - low))
     if tick - track["born"] < _PATIENCE[0 if wide else 1] or not edge:
         return False
     if low <= LINE_REACH or high >= bins - 1 - LINE_REACH:
