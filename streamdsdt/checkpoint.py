@@ -13,7 +13,7 @@ from streamdsdt.core.snapshot import Snapshot
 from streamdsdt.errors import DamagedStateError, StateError
 from streamdsdt.support.atomic import replacing
 
-VERSION = 5
+VERSION = 6
 _FORMAT = "streamdsdt checkpoint"
 _HEADER = "header.json"
 _MOST_BYTES = 2**31

@@ -28,6 +28,9 @@ from training.scenes import Scene, draw_scene
 SCENES, EPOCHS = 12000, 16  # seeds from here up are left for judging
 PROBED = range(SCENES, SCENES + 40)
 _FIRST_ROUND = 1 / 12  # of the scenes
+# The mean and spread of what is added to a scene's log-odds. If the links so far were mostly right,
+# the final score would learn to repeat them, and never mend one that real signals have made wrong.
+_BIAS = (-0.5, 2.5)
 _MOST_PAIRS = 200_000  # that a scene can give
 _QUESTIONS_A_SCENE = 120  # so that a scene in many pieces does not outweigh the rest
 _MAJOR_DB, _MOST_COST = 10.0, 6.0  # under the strongest track; against that of a scrap
@@ -35,19 +38,23 @@ _MAJOR_DB, _MOST_COST = 10.0, 6.0  # under the strongest track; against that of 
 # wrong one takes a scrap. In a crowd, a wrong one loses a signal and spoils another.
 _MERGE_COST = 1.5
 _MERGE_COSTS = {"devices": 0.25, "sound_file": 0.25}
-_MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech"], 0.5) | {"telemetry": 1}
+_MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech"], 0.5) | {
+    "telemetry": 1,
+    "weak_signal_band": 1,
+}
 _MERGE_COSTS |= dict.fromkeys(["carriers", "channels", "chords", "combs", "dialling", "sweeps"], 3)
 _SPUR_COST = 0.05  # of losing a steady line for as long as the receiver is overloaded
 _OVERLOAD_DB = 6.0  # over the whole band's noise, from which a signal bends the floor
 
 
-def ask(scene: Scene, layers: Layers | None) -> NDArray[np.void]:
+def ask(scene: Scene, layers: Layers | None, bias: float = 0) -> NDArray[np.void]:
     """The pairs that the detector asks about, if it links by these weights or not at all."""
     buffers = output.Output(4096)
     buffers.linker, buffers.pairs = np.zeros(1, score.LINKER), np.zeros(_MOST_PAIRS, score.PAIR)
     buffers.linker["layer_2"][0, -1] = -20
     for name, layer in (layers or {}).items():
         buffers.linker[name] = layer
+    buffers.linker["layer_2"][0, -1] += bias
     with output.used(buffers):
         detector = Detector(seed=0, ignore=scene.spike)
         detector.process_many(scene.power)
@@ -74,13 +81,14 @@ def _draw(pairs: NDArray[np.void], seed: int) -> NDArray[np.void]:
 def _is_major(pairs: NDArray[np.void]) -> NDArray[np.bool_]:
     """Whether each pair's asker, with what it brings along, is among the strongest."""
     share_db = _feature(pairs, "power_ratio") + _feature(pairs, "other_lead")
-    share_db += _feature(pairs, "own_group_gain") * (1 - _feature(pairs, "same_group"))
+    share_db += _feature(pairs, "own_group_gain")
     return (share_db > -_MAJOR_DB) & (_feature(pairs, "confirmed") > _feature(pairs, "broadband"))
 
 
 def examples(scene: Scene, seed: int, layers: Layers | None) -> Questions:
     """Some of a scene's questions, with their answers and what a wrong one costs."""
-    pairs = _draw(ask(scene, layers), seed)
+    bias = np.random.default_rng([seed, 3]).normal(*_BIAS)
+    pairs = _draw(ask(scene, layers, bias), seed)
     _, first, sizes = np.unique(pairs["question"], return_index=True, return_counts=True)
     labels, senders = label(scene, pairs["boxes"])
     overload = _feature(pairs, "overload")

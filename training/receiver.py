@@ -9,7 +9,7 @@ from numpy.random import Generator
 from scipy import signal
 
 from training.air import Air, Transmission
-from training.waveforms import Samples, filtered, spread, white
+from training.waveforms import Samples, filtered, phasor, spread, white
 
 _GRID = np.linspace(-0.5, 0.5, 2049)  # cycles a sample
 
@@ -155,6 +155,12 @@ def eight_bits(rng: Generator, receiver: Receiver) -> None:
     """Give a receiver a dongle's converter, whose noise takes a few of its steps."""
     receiver.step = 1 / spread(rng, 2, 40)
     receiver.rail = 127 * receiver.step
+
+
+def reference_spurs(rng: Generator, receiver: Receiver, fft: int) -> None:
+    """Give an oscillator a synthesiser's side bands, which copy a signal to both of its sides."""
+    offset, depth = round(spread(rng, 0.03, 0.3) * fft), 10 ** (-rng.uniform(25, 65) / 20)
+    receiver.oscillator = phasor(depth / np.pi * np.sin(2 * np.pi * offset / fft * np.arange(fft)))
 
 
 def cheap_mixer(rng: Generator, receiver: Receiver, fft: int) -> None:

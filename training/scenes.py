@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 
 from streamdsdt import FrontEnd
 from training.air import Air
-from training.receiver import Receiver, Reception, cheap_mixer, draw_receiver, eight_bits
+from training.receiver import (
+    Receiver,
+    Reception,
+    cheap_mixer,
+    draw_receiver,
+    eight_bits,
+    reference_spurs,
+)
 from training.sweeps import Sweeps
 from training.traffic import Traffic
 from training.waveforms import spread
@@ -16,11 +23,11 @@ from training.waveforms import spread
 # How often each style is drawn, and the share of those that are audio.
 STYLES = {
     "devices": (56, 0),
-    "mixture": (16, 0.1),
+    "mixture": (14, 0.1),
     "calls": (4, 0.1),
-    "speech": (3, 0.3),
-    "carriers": (4, 0.05),
-    "decoys": (8, 0),
+    "speech": (7, 0.3),
+    "carriers": (3, 0.05),
+    "decoys": (7, 0),
     "close_up": (19, 0.35),
     "sound_file": (4, 1),
     "telemetry": (11, 0.3),
@@ -91,6 +98,8 @@ def _set_up(rng: Generator, style: str, frames: int = 0) -> tuple[Air, Receiver]
         eight_bits(rng, receiver)
     if style == "devices" and rng.random() < 0.4:
         cheap_mixer(rng, receiver, fft)
+    if style in ("calls", "close_up") and rng.random() < 0.3:
+        reference_spurs(rng, receiver, fft)
     if style == "devices" and rng.random() < 0.25:  # a dongle's AGC
         receiver.pulled_from_db, receiver.recovery_frames = rng.uniform(8, 25), spread(rng, 0.1, 30)
     if (

@@ -14,6 +14,7 @@ from training.air import Air, Path
 from training.waveforms import Waveform, spread
 
 LONGEST_PAUSE = 7.0  # frames between the pulses of one transmission
+_RESOLVED = 6.0  # bins; nearer lines that keep one time are a signal's comb to anyone who looks
 
 
 def _keyed(rng: Generator, average: float) -> Waveform:
@@ -329,8 +330,9 @@ class Traffic:
         snr_db, path = rng.uniform(15, 60), Path(rise=spread(rng, 0.003, 2))
         while start < air.frames:
             places = [rng.choice(keys[:4]), rng.choice(keys[4:])]
+            places = places[: 1 + (abs(places[0] - places[1]) > _RESOLVED)]
             if is_note:
-                pitch = self.span * spread(rng, 0.02, 0.2)
+                pitch = max(self.span * spread(rng, 0.02, 0.2), _RESOLVED)
                 places = np.arange(self.low + pitch, self.high, pitch)[: rng.integers(3, 12)]
                 path = path._replace(fade_frames=spread(rng, 8, 80), direct=0.85)
             for n, place in enumerate(places):

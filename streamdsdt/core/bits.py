@@ -23,6 +23,15 @@ def octave_of(number: int | np.uint64) -> int:
 
 
 @lean
+def count_bits(number: int) -> int:
+    """How many bits of a number that is not negative are set. LLVM makes one instruction of it."""
+    count = 0
+    while number:
+        number, count = number & (number - 1), count + 1
+    return count
+
+
+@lean
 def summit(values: Floats, low: int, high: int) -> int:
     """The first of some bins that has their highest value."""
     part, best = values[low : high + 1], -1 << (_HALF_WORD + _SIGN_BIT)

@@ -9,6 +9,7 @@ from streamdsdt.core.estimator import step_down
 from streamdsdt.core.jit import lean, lean_exact
 from streamdsdt.core.link import groups
 from streamdsdt.core.link.notes import tell, tell_end, tell_starts
+from streamdsdt.core.link.occupancy import note_occupancy
 from streamdsdt.core.link.partners import choose_partners
 from streamdsdt.core.memory import (
     MISSING,
@@ -264,6 +265,7 @@ def _search(
     search_peaks(model, rows, whole, peaks, tracks, hills)
     if model["integrate"]:
         search_tiles(model, rows, whole, tracks, hills)
+    note_occupancy(model, rows, tracks)
     management.review_tracks(model, rows, whole, tracks, hills)
     _decide(model, rows, tracks, verdict)
     overloaded = _is_overloaded(model, tracks)

@@ -8,7 +8,7 @@ from streamdsdt.core.detect.leeway import skirt_leeway
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.groups import outranks
 from streamdsdt.core.link.notes import ANNOUNCE_TICKS, adds_to_event, sum_group, tell_end
-from streamdsdt.core.link.partners import hand_to
+from streamdsdt.core.link.partners import hand_to, is_plain
 from streamdsdt.core.memory import DEAD, NOBODY, OFF, ON, OWNER, Floats, Record, Records
 from streamdsdt.core.track.accumulators import is_slight, pool
 from streamdsdt.core.track.deblending import is_one_hill
@@ -109,7 +109,7 @@ def mark_retiring(model: Record, tracks: Records) -> bool:
         linger = ANNOUNCE_TICKS if track["broadband"] else LINGER * track["confirmed"]
         track["retiring"] |= late > linger and model["frames"] > track["held_until"]
         any_retiring |= track["retiring"] != 0
-        if track["confirmed"] and (track["retiring"] or late == 1):
+        if track["confirmed"] and (late == 1 or (track["retiring"] and not is_plain(track))):
             track["next_ask"] = tick
     for index in range(model["tracks"] if any_retiring else 0):
         track = tracks[index]

@@ -45,7 +45,8 @@ MISFIT = 10  # dB by which the noise may lie over the floor
 STOP_BINS = 11  # the first cells list the bins in which the converter's floor is measured
 # The recent past:
 AVOIDED = 12  # EXCLUDED, and MISSING where a signal was in the last frame
-BLOCKS = 13  # unclaimed power, summed over the last whole block of 2**j ticks
+OCCUPIED = 13  # when tracks lay on the bin; see link.occupancy
+BLOCKS = 14  # unclaimed power, summed over the last whole block of 2**j ticks
 HISTORY = BLOCKS + DURATIONS - 1  # rings of whitened power; see detect.history
 HISTORY_ROWS = 36
 KEPT = HISTORY + HISTORY_ROWS
@@ -117,7 +118,7 @@ STATE = np.dtype(
         ("changes", "f8"),
         # Kept by the compiled pass.
         *_fields("i8", "frames learned tick resumed known_since repeats longest_repeat checksum"),
-        *_fields("i8", "tracks most_tracks vacant serial notes relinked pairs"),
+        *_fields("i8", "tracks most_tracks vacant serial notes relinked pairs onsets"),
         *_fields("i8", "rise rise_ticks fall_ticks stop_alert stop_ticks waited"),
         *_fields("f8", "level calm_level slow_level stop_level level_jitter restless"),
         ("sky", "f8", (SKY_TERMS,)),  # the part of its change that is not yet in the floor
@@ -144,9 +145,7 @@ ACCUMULATOR = np.dtype(
 )
 
 ENVELOPE = 32  # ticks
-
-# A group's energy, two moments of its place, and its first frame.
-OUTLINE = np.dtype(_fields("f8", "energy place squared_place first_frame"))
+OUTLINE = 7  # sums that describe some tracks; see link.outlines
 
 # A piece of a signal that is being followed. Its reach is all that it raises, and its core is
 # where its presence is tested. Powers are in units of the noise in one bin, noise taken off.
@@ -169,7 +168,8 @@ TRACK = np.dtype(
         *_fields("i8", "group next_member loudest serial joins held_until"),
         *_fields("f8", "odds copy_odds"),  # over 0 if it is linked, and if it is then a copy
         ("strength", "f8"),  # its energy in dB
-        ("outline", OUTLINE),  # of its group, if it is the leader
+        ("branch", "f8", (OUTLINE,)),  # of itself and all whose links lead to it
+        ("tree", "f8", (OUTLINE,)),  # of its group, if it is the leader
         ("envelope", "f4", (ENVELOPE,)),
         ("own", ACCUMULATOR),
         ("inherited", ACCUMULATOR),  # from the members of its group that have ended

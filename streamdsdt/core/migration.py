@@ -7,6 +7,8 @@ Versions 2 and 3 had no links between tracks. All that they learned carries over
 tracks, each as a group of its own. An open rise of the whole band is dropped.
 
 Version 4 had three kinds of link. Its groups stay as they are, each track linked to its leader.
+
+Version 5 kept no occupancy of the band, which starts empty.
 """
 
 from typing import Any
@@ -72,19 +74,31 @@ def apply_version_3(model: Model, values: dict[str, Any], arrays: dict[str, NDAr
     apply_snapshot(model, values | upgraded, blank | arrays | {"rows": rows, "tracks": tracks})
 
 
-def apply_version_4(model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
-    """Fill a new model. Raises as `apply_snapshot` does."""
-    old = arrays["tracks"]
+def _with_todays_fields(old: NDArray[np.void]) -> NDArray[np.void]:
     tracks = np.zeros(len(old), memory.TRACK)
     for name in set(old.dtype.names or ()) & set(tracks.dtype.names or ()):
         tracks[name] = old[name]
+    return tracks
+
+
+def apply_version_4(model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
+    """Fill a new model. Raises as `apply_snapshot` does."""
+    old = arrays["tracks"]
+    tracks = _with_todays_fields(old)
     led = (old["group"] == np.arange(len(old))) | (old["state"] == memory.DEAD)
     tracks["partner"] = np.where(led, memory.NOBODY, old["group"])
     tracks["odds"], tracks["copy_odds"] = SURE_ODDS * ~led, 2 * old["is_copy"] - 1
     tracks["settled"] = values["state"]["tick"]
     tracks["serial"] = old["serial"][old["teller"]] * (old["teller"] >= 0)
     state = values["state"] | {"hop": 0}
-    apply_snapshot(model, values | {"state": state}, arrays | {"tracks": tracks})
+    apply_version_5(model, values | {"state": state}, arrays | {"tracks": tracks})
+
+
+def apply_version_5(model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
+    """Fill a new model. Raises as `apply_snapshot` does."""
+    rows = np.insert(arrays["rows"], memory.OCCUPIED, 0, axis=0)
+    state, tracks = values["state"] | {"onsets": 0}, _with_todays_fields(arrays["tracks"])
+    apply_snapshot(model, values | {"state": state}, arrays | {"rows": rows, "tracks": tracks})
 
 
 def apply_any_version(
@@ -97,6 +111,8 @@ def apply_any_version(
         apply_version_3(model, values, arrays)
     elif "teller" in (arrays["tracks"].dtype.names or ()):
         apply_version_4(model, values, arrays)
+    elif "onsets" not in values["state"]:
+        apply_version_5(model, values, arrays)
     else:
         apply_snapshot(model, values, arrays)
 

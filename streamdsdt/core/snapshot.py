@@ -19,7 +19,9 @@ _SETTINGS = (
     *("frame_bins", "links", "confirm", "bridge", "offset_db", "frame_seconds", "hold"),
 )
 _LINKS = ("partner", "group", "next_member", "loudest")
-_COUNTS = ("tick", "resumed", "tracks", "vacant", "stop_bins", "plateau_low", "pairs", "hop")
+_COUNTS = (
+    *("tick", "resumed", "tracks", "vacant", "stop_bins", "plateau_low", "pairs", "hop", "onsets"),
+)
 _STATE = [name for name in memory.STATE.names or () if name not in _SETTINGS]
 _SCALARS = [name for name in _STATE if memory.STATE[name].kind in "if"]
 _TABLES = [name for name in _STATE if name not in _SCALARS]

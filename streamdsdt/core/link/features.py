@@ -1,6 +1,6 @@
 """What the score is told of a pair of tracks: the one that asks, and a candidate partner.
 
-Nothing here decides anything. Sizes are given as logarithms, so that they are all of a kind.
+Nothing here decides anything.
 """
 
 import math
@@ -11,9 +11,10 @@ from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import LATEST, mean_excess, row_at
 from streamdsdt.core.detect.mirror import mirror_likeness
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link import section
-from streamdsdt.core.memory import ENVELOPE, FLOOR_POWER, MASKED, TINY, Floats, Record, Records
-from streamdsdt.core.noise.decibels import to_decibels, to_power
+from streamdsdt.core.link import occupancy, outlines, section
+from streamdsdt.core.link.sizes import size, size_of_time
+from streamdsdt.core.memory import ENVELOPE, FLOOR_POWER, MASKED, TINY, Floats, Record
+from streamdsdt.core.noise.decibels import to_decibels
 from streamdsdt.core.track.accumulators import centre
 from streamdsdt.core.track.tracks import usual_score
 
@@ -23,7 +24,6 @@ _OF_ONE = (
     *("onset", "mean_power"),
 )
 _OF_ENVELOPE = ("depth", "unrest", "before_other", "after_other", "under_other")
-_OF_GROUP = ("gain", "spread", "age", "away")
 NAMES = (
     *(f"{whose}_{name}" for whose in ("own", "other") for name in _OF_ONE),
     *("energy_ratio", "power_ratio", "level_ratio", "width_ratio", "starts", "ends", "gap"),
@@ -35,10 +35,10 @@ NAMES = (
     *(f"{whose}_{name}" for whose in ("own", "other") for name in section.NAMES),
     *(f"{whose}_{name}" for whose in ("own", "other") for name in _OF_ENVELOPE),
     *("shared_ticks", "correlation", "step_correlation", "power_correlation", "steady_sum"),
+    *("own_flatness", "valley_depth", *occupancy.NAMES),
     *("crowd", "between", "born_together", "other_lead", "overload", "lift"),
     *("bins", "real", "noise_spread", "window", "confirmed", "broadband"),
-    *(f"{whose}_group_{name}" for whose in ("own", "other") for name in _OF_GROUP),
-    *("same_group", "group_ratio", "group_distance", "group_starts"),
+    *outlines.NAMES,
 )
 COUNT = len(NAMES)
 _ONE, _ENVELOPE = len(_OF_ONE), len(_OF_ENVELOPE)
@@ -46,22 +46,11 @@ _PAIR = 2 * _ONE
 _COPIES, _VALLEYS = NAMES.index("mirror"), NAMES.index("valley")
 _SECTIONS, _SECTION = NAMES.index("other_far_side") + 1, len(section.NAMES)
 _ENVELOPES, _TOGETHER = NAMES.index("own_depth"), NAMES.index("shared_ticks")
+_CORE_MEAN, _PAST = NAMES.index("own_core_mean"), NAMES.index(occupancy.NAMES[0])
 CONTEXT, GROUPS = NAMES.index("crowd"), NAMES.index("own_group_gain")
-_PROBED_TICKS, _LONGEST_TIME = 6, 100
+_PROBED_TICKS = 6
 _HIGHEST_COPY = 13
 _MOST_POWER = 1e15  # whose square a float32 can sum
-
-
-@lean
-def size(value: float) -> float:
-    """A logarithm that is 0 at 0, and keeps the sign."""
-    return math.copysign(to_decibels(1 + abs(value)), value)
-
-
-@lean
-def _ticks(ticks: int) -> float:
-    """The size of a time, which stops where the scenes of the fit have few examples."""
-    return size(min(max(ticks, -_LONGEST_TIME), _LONGEST_TIME))
 
 
 @lean
@@ -71,9 +60,12 @@ def _describe_one(model: Record, rows: Floats, track: Record, out: Floats) -> No
     out[3], out[4] = size(usual_score(model, track)), size(core_bins(track))
     out[5], out[6] = size(track["high"] - track["low"]), size(track["spread"])
     out[7], out[8] = track["sharpness"], size(4 * track["jitter"])
-    out[9], out[10] = size(4 * abs(track["velocity"])), _ticks(length)
-    out[11], out[12] = min(track["own"]["hits"] / length, 1.0), _ticks(track["longest_pause"])
-    out[13], out[14] = _ticks(model["tick"] - track["seen"]), track["born"] <= model["resumed"] + 1
+    out[9], out[10] = size(4 * abs(track["velocity"])), size_of_time(length)
+    out[11], out[12] = min(track["own"]["hits"] / length, 1.0), size_of_time(track["longest_pause"])
+    out[13], out[14] = (
+        size_of_time(model["tick"] - track["seen"]),
+        track["born"] <= model["resumed"] + 1,
+    )
     out[15], out[16] = track["state"] == MASKED, track["moved"] > max(model["tick"] - LATEST, 0)
     out[17], out[18] = size(abs(_offset(model, track))), track["onset_seen"]
     # Over its whole life, and against the floor under it, so that a line under splatter shows.
@@ -98,10 +90,10 @@ def _compare(model: Record, own: Record, other: Record, out: Floats) -> None:
     out[2] = to_decibels(own["level"] / other["level"])
     out[3] = to_decibels(core_bins(own) / core_bins(other))
     out[4], out[5] = (
-        _ticks(own["born"] - other["born"]),
-        _ticks(own["seen"] - other["seen"]),
+        size_of_time(own["born"] - other["born"]),
+        size_of_time(own["seen"] - other["seen"]),
     )
-    out[6], out[7] = _ticks(own["born"] - other["seen"]), size(abs(distance))
+    out[6], out[7] = size_of_time(own["born"] - other["seen"]), size(abs(distance))
     out[8] = size(max(own["core_low"] - other["core_high"], other["core_low"] - own["core_high"]))
     out[9] = size(max(own["low"] - other["high"], other["low"] - own["high"]))
     out[10] = size(4 * abs(distance) / (core_bins(own) + core_bins(other)))
@@ -312,6 +304,10 @@ def describe_pair(
     _probe_spectrum(model, rows, own, other, out[_VALLEYS:])
     _cut_sections(model, rows, own, other, out[_SECTIONS:])
     _compare_envelopes(model, rows, own, other, work, out)
+    ours, theirs = out[_CORE_MEAN:], out[_CORE_MEAN + _SECTION :]
+    out[_PAST - 2] = to_decibels(max(own["sharpness"] * core_bins(own), 0.1))
+    out[_PAST - 1] = min(max(min(ours[0], theirs[0]) - min(ours[1], theirs[1]), -6.0), 10.0)
+    occupancy.describe_past(model, rows, own, other, out[_PAST:])
 
 
 @lean
@@ -331,43 +327,3 @@ def describe_context(
     out[8] = min(model["spread"], 6.0)
     out[9] = min(model["variance"][2, 0] / model["variance"][0, 0], 2.5)
     out[10], out[11] = own["confirmed"], own["broadband"]
-
-
-@lean
-def add_to_outline(model: Record, outline: Record, sums: Record) -> None:
-    """Add what was summed of one of a group's tracks."""
-    if sums["opened"] >= 0 and sums["energy"] > 0:
-        unit = to_power(sums["unit_db"] - model["noise_db"])
-        outline["energy"] += unit * sums["energy"]
-        outline["place"] += unit * sums["place"]
-        outline["squared_place"] += unit * sums["squared_place"]
-        outline["first_frame"] = min(outline["first_frame"], sums["first_frame"])
-
-
-@lean
-def _describe_group(
-    model: Record, track: Record, outline: Record, other: Record, out: Floats
-) -> tuple[float, float]:
-    """What a track's group adds to it, and how far off the other is. Return its dB and centre."""
-    energy, middle, variance = max(outline["energy"], TINY), float(track["peak"]), 0.0
-    if energy > TINY:
-        middle = min(max(outline["place"] / energy, 0.0), model["bins"])
-        variance = min(max(outline["squared_place"] / energy - middle**2, 0.0), model["bins"] ** 2)
-    energy_db = max(10 * math.log10(energy) + model["noise_db"], track["strength"])
-    out[0], out[1] = min(energy_db - track["strength"], 60.0), size(math.sqrt(variance))
-    out[2] = _ticks(model["frames"] - int(outline["first_frame"]))
-    out[3] = size(2 * abs(other["peak"] - middle) / (math.sqrt(variance) + track["spread"] + 1))
-    return energy_db, middle
-
-
-@lean
-def describe_groups(
-    model: Record, tracks: Records, own: Record, other: Record, out: Floats
-) -> None:
-    """Write the last features: a scrap is judged as a piece of what it is linked to so far."""
-    ours, theirs = tracks[own["group"]]["outline"], tracks[other["group"]]["outline"]
-    energy_db, middle = _describe_group(model, own, ours, other, out)
-    other_db, other_middle = _describe_group(model, other, theirs, own, out[len(_OF_GROUP) :])
-    out[8], out[9] = own["group"] == other["group"], min(max(energy_db - other_db, -90.0), 90.0)
-    out[10] = size(abs(middle - other_middle))
-    out[11] = _ticks(int(ours["first_frame"] - theirs["first_frame"]))

@@ -12,7 +12,7 @@ from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link import features
 from streamdsdt.core.link.features import CONTEXT, GROUPS
-from streamdsdt.core.link.notes import adds_to_event
+from streamdsdt.core.link.outlines import describe_groups, outline_trees
 from streamdsdt.core.link.score import add_odds, score
 from streamdsdt.core.memory import DEAD, ENVELOPE, HUGE, NOBODY, TINY, Floats, Record, Records
 from streamdsdt.core.sorting import Indices, sort_by_key
@@ -22,6 +22,13 @@ _NEAREST, _LOOKED_AT = 2, 24  # of each kind on each side, and the tracks that t
 _YOUTH = 4  # ticks in which a new track has its weaker neighbours ask again
 _MEMORY = 4 * ENVELOPE  # ticks of answers that are averaged, and the most between two questions
 SURE_ODDS = 6.0  # no answer counts for more, either way
+_PLAIN_WAIT = 3  # times its age, for which a plain answer stands
+
+
+@lean
+def is_plain(track: Record) -> bool:
+    """Whether a track's answers leave so little doubt that it need not ask as often."""
+    return bool(2 * abs(track["odds"]) > SURE_ODDS)
 
 
 @lean
@@ -118,15 +125,15 @@ def _write_pair(
     tracks: Records,
     indices: tuple[int, int],
     context: tuple[int, int, float],
-    work: Floats,
+    linker: Record,
     pair: Record,
 ) -> None:
     """`context` is the number of tracks, that of the asker's coevals, and the highest power."""
     track, other, out = tracks[indices[0]], tracks[indices[1]], pair["features"]
     crowd = context[0], abs(other["rank"] - track["rank"]) - 1, context[1]
-    features.describe_pair(model, rows, track, other, work, out)
+    features.describe_pair(model, rows, track, other, linker["envelopes"], out)
     features.describe_context(model, track, other, crowd, context[2], out[CONTEXT:])
-    features.describe_groups(model, tracks, track, other, out[GROUPS:])
+    describe_groups(model, tracks, track, other, linker["outline"], out[GROUPS:])
     _write_box(track, pair["boxes"][0])
     _write_box(other, pair["boxes"][1])
 
@@ -186,7 +193,7 @@ def _ask(
             continue
         pair = pairs[model["pairs"] % pairs.size]
         pair["question"], model["pairs"] = question, model["pairs"] + 1
-        _write_pair(model, rows, tracks, (index, candidates[n]), context, linker["envelopes"], pair)
+        _write_pair(model, rows, tracks, (index, candidates[n]), context, linker, pair)
         part, copy = score(linker, pair["features"])
         odds[0], odds[1] = add_odds(odds[0], part), add_odds(odds[1], copy)
         if max(part, copy) > most:
@@ -217,20 +224,6 @@ def _rank_tracks(model: Record, rows: Floats, tracks: Records) -> tuple[int, int
 
 
 @lean
-def _outline_groups(model: Record, tracks: Records) -> None:
-    for index in range(model["tracks"]):
-        outline = tracks[index]["outline"]
-        outline["energy"] = outline["place"] = outline["squared_place"] = 0.0
-        outline["first_frame"] = model["frames"]
-    for index in range(model["tracks"]):
-        track = tracks[index]
-        if track["state"] != DEAD:
-            features.add_to_outline(model, tracks[track["group"]]["outline"], track["inherited"])
-            if adds_to_event(track, index):
-                features.add_to_outline(model, tracks[track["group"]]["outline"], track["own"])
-
-
-@lean
 def choose_partners(
     model: Record, rows: Floats, tracks: Records, linker: Record, pairs: Records
 ) -> None:
@@ -240,12 +233,13 @@ def choose_partners(
         track = tracks[index]
         if track["state"] == DEAD or track["next_ask"] > tick:
             continue
-        age = tick - track["born"]
-        track["next_ask"] = tick + min(max(age, 1), ENVELOPE if age <= _MEMORY else _MEMORY)
         has_news = track["partner"] < 0 or track["seen"] > track["settled"]
         if has_news and (track["confirmed"] or not track["broadband"]):
             if not count:
                 count, first, second = _rank_tracks(model, rows, tracks)
-                _outline_groups(model, tracks)
+                outline_trees(model, tracks, linker["outline"])
             order = rows[memory.FINE].view(np.int32)[:count]
             _ask(model, rows, tracks, order, index, (first, second), linker, pairs)
+        age = tick - track["born"]
+        wait = age * (_PLAIN_WAIT if is_plain(track) else 1)
+        track["next_ask"] = tick + min(max(wait, 1), ENVELOPE if age <= _MEMORY else _MEMORY)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.features import COUNT
-from streamdsdt.core.memory import ACCUMULATOR, ENVELOPE, Floats, Record, Records
+from streamdsdt.core.memory import ACCUMULATOR, ENVELOPE, OUTLINE, Floats, Record, Records
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 HIDDEN = (128, 64)
@@ -23,6 +23,7 @@ LINKER = np.dtype(
         *((f"layer_{n}", "f4", (_WIDTHS[n] + 1, _WIDTHS[n + 1])) for n in range(len(HIDDEN) + 1)),
         ("activity", "f4", (len(HIDDEN) + 1, max(HIDDEN))),
         ("envelopes", "f4", (2, 3 * ENVELOPE)),
+        ("outline", "f8", (OUTLINE,)),
         ("candidates", "i8", (MOST_CANDIDATES,)),
         ("odds", "f4", (COPY + 1,)),
         ("sums", ACCUMULATOR),

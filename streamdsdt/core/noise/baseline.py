@@ -44,15 +44,14 @@ def _fold(rows: Floats, bins: int, memory_frames: float, variance: float, former
     """
     baseline, total, count = rows[memory.BASELINE], rows[memory.SUM], rows[memory.COUNT]
     mean, weight = rows[memory.MEAN], rows[memory.WEIGHT]
-    for i in range(bins):
-        total[i] += count[i] * (baseline[i] - mean[i])
     most_fallen = 0.0
     for patch in _PATCHES:
         fallen = watched = 0.0
         for start in range(0, bins, patch):
-            change = cells = past = np.float32(0)
+            height = change = cells = past = np.float32(0)
             for i in range(start, min(start + patch, bins)):
-                change, cells, past = change + total[i], cells + count[i], past + weight[i]
+                change += total[i] + count[i] * (baseline[i] - mean[i])
+                height, cells, past = height + total[i], cells + count[i], past + weight[i]
             watched += cells > 0
             limit = (
                 _FALL_SCORE**2
@@ -61,7 +60,7 @@ def _fold(rows: Floats, bins: int, memory_frames: float, variance: float, former
                 * (1 + cells / max(float(past), float(cells), 1.0))
             )
             if change < 0 < past and change**2 > limit:
-                fallen += 1
+                fallen += height < 0  # else it is a signal that has faded
                 for i in range(start, min(start + patch, bins)):
                     weight[i] = min(weight[i], np.float32(1))
                 for i in range(max(start - patch, 0), min(start + 2 * patch, former.size)):
@@ -70,7 +69,7 @@ def _fold(rows: Floats, bins: int, memory_frames: float, variance: float, former
     most = np.float32(memory_frames)
     for i in range(bins):
         weight[i] = min(weight[i] + count[i], most)
-        mean[i] += total[i] / max(weight[i], np.float32(1))
+        mean[i] += (total[i] + count[i] * (baseline[i] - mean[i])) / max(weight[i], np.float32(1))
         total[i] = count[i] = 0
     return most_fallen
 

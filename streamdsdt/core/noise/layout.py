@@ -12,8 +12,8 @@ _LEAST_DEPTH_DB = 4.0
 DEEP_DB = 2 * _LEAST_DEPTH_DB  # under the passband, from which no level is measured
 _PLATEAU_SHARES = (1 / 16, 0.7)  # of the band; a wider one is the passband
 _NOISE_SHARES = (1 / 2, 1 / 8)  # of a passband, for it to be found, and to be kept
-_SAMPLES = 64
-_POWERS = np.vander(np.linspace(-1, 1, _SAMPLES), memory.SKY_TERMS)
+_PLACES = np.linspace(0, 1, 64)
+_POWERS = np.vander(2 * _PLACES - 1, memory.SKY_TERMS)
 _TO_SKY = _POWERS @ np.linalg.pinv(_POWERS)
 
 
@@ -27,25 +27,24 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
     if bins < 4 * _STOP_BINS[0] or floor.min() > passband_db - _SHALLOW_DB:
         return
     # A gentle slope is the sky's. A filter's edge is what its polynomial cannot follow.
-    sample = rows[memory.FLOOR, np.linspace(0, bins - 1, _SAMPLES).astype(int)]
-    falls_both_ways = max(sample[0], sample[-1]) < passband_db - _SHALLOW_DB
-    if not falls_both_ways and np.ptp(sample - _TO_SKY @ sample) < _LEAST_DEPTH_DB:
-        return
-    lowest = np.partition(floor, count)[count]
-    deepest = np.flatnonzero(floor <= lowest + 1)
+    sample = rows[memory.FLOOR, (_PLACES * (bins - 1)).astype(int)]
+    roll_off = passband_db - max(sample[0], sample[-1])
+    is_filter = max(roll_off, np.ptp(sample - _TO_SKY @ sample)) > _LEAST_DEPTH_DB
+    deepest = (floor <= np.partition(floor, count)[count] + 1).nonzero()[0]
     deepest = deepest[:: -(-deepest.size // _STOP_BINS[1])]
-    depth = passband_db - float(floor[deepest].mean())
-    if depth >= _SHALLOW_DB:
+    depth = passband_db - float(floor[deepest].sum()) / deepest.size
+    if depth > _SHALLOW_DB and (is_filter or roll_off > _SHALLOW_DB):
         rows[memory.STOP_BINS, : deepest.size] = deepest
         model["stop_bins"], model["stop_db"] = deepest.size, passband_db - depth
-        starts = np.arange(0, bins, chunk_bins(bins))
-        means = np.add.reduceat(rows[memory.FLOOR, :bins], starts) / np.diff(starts, append=bins)
+    if depth >= _LEAST_DEPTH_DB and is_filter:
+        starts = np.arange(0, bins, width := chunk_bins(bins))
+        means = np.add.reduceat(rows[memory.FLOOR, :bins], starts) / (bins - starts).clip(max=width)
         deep = means < passband_db - min(max(depth / 3, _LEAST_DEPTH_DB), DEEP_DB)
         # A crowd of signals is no passband, but one that was seen empty may fill up.
-        free = np.add.reduceat(rows[memory.AVOIDED, :bins] == 0, starts, dtype=int)
-        if not deep.all() and free[~deep].mean() > least_noise * chunk_bins(bins):
-            model["deep_chunks"] = int((1 << np.flatnonzero(deep)).sum())
-            model["passband_bins"] = bins * np.mean(~deep)
+        free = np.add.reduceat(rows[memory.AVOIDED, :bins] == 0, starts, dtype=int)[~deep]
+        if free.sum() > least_noise * width * free.size:
+            model["deep_chunks"] = int((1 << deep.nonzero()[0]).sum())
+            model["passband_bins"] = bins * free.size / deep.size
 
 
 def find_plateau(model: Record, floor: Floats, spread: float) -> None:

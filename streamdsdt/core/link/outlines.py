@@ -1,0 +1,108 @@
+"""What a link would join: the asker with all that hangs on it, and the rest of the other's group.
+
+Neither depends on whether the two are linked now, so a wrong link does not bear itself out.
+"""
+
+import math
+
+from streamdsdt.core.detect.extent import core_bins
+from streamdsdt.core.jit import lean
+from streamdsdt.core.link.notes import adds_to_event
+from streamdsdt.core.link.sizes import size, size_of_time
+from streamdsdt.core.memory import DEAD, TINY, Doubles, Floats, Record, Records
+from streamdsdt.core.noise.decibels import to_power
+
+_OF_ONE = ("gain", "spread", "age", "away", "members", "area", "extent")
+NAMES = (
+    *(f"{whose}_group_{name}" for whose in ("own", "other") for name in _OF_ONE),
+    *("same_group", "group_ratio", "group_distance", "group_starts", "group_gap", "other_is_copy"),
+)
+# An outline has the weight and two moments of place of its power, the same of its cores' bins, and
+# its number of tracks. All are sums, so that a branch can be taken off its tree.
+_POWER, _AREA, _MEMBERS = 0, 3, 6
+
+
+@lean
+def _write_own(model: Record, track: Record, index: int, out: Doubles) -> None:
+    counts, middle = adds_to_event(track, index), (track["core_low"] + track["core_high"]) / 2
+    bins = core_bins(track) * (counts and not track["broadband"])
+    out[_AREA], out[_AREA + 1], out[_AREA + 2] = (
+        bins,
+        bins * middle,
+        bins * middle**2 + bins**3 / 12,
+    )
+    out[_MEMBERS] = track["confirmed"]
+    out[_POWER] = out[_POWER + 1] = out[_POWER + 2] = 0.0
+    for n in range(1 + counts):
+        sums = track["own"] if n else track["inherited"]
+        if sums["opened"] >= 0 and sums["energy"] > 0:
+            unit = to_power(sums["unit_db"] - model["noise_db"])
+            out[_POWER] += unit * sums["energy"]
+            out[_POWER + 1] += unit * sums["place"]
+            out[_POWER + 2] += unit * sums["squared_place"]
+
+
+@lean
+def outline_trees(model: Record, tracks: Records, own: Doubles) -> None:
+    """Sum up each track's branch, and each leader's whole tree. `own` is scratch."""
+    for index in range(model["tracks"]):
+        for n in range(own.size):
+            tracks[index]["branch"][n] = tracks[index]["tree"][n] = 0.0
+    for index in range(model["tracks"]):
+        if tracks[index]["state"] == DEAD:
+            continue
+        _write_own(model, tracks[index], index, own)
+        tree, ancestor = tracks[tracks[index]["group"]]["tree"], index
+        for n in range(own.size):
+            tree[n] += own[n]
+        while ancestor >= 0:
+            branch, ancestor = tracks[ancestor]["branch"], tracks[ancestor]["partner"]
+            for n in range(own.size):
+                branch[n] += own[n]
+
+
+@lean
+def _place_and_spread(model: Record, moments: Doubles, track: Record) -> tuple[float, float]:
+    if moments[0] <= TINY:
+        return float(track["peak"]), 0.0
+    middle = min(max(moments[1] / moments[0], 0.0), model["bins"])
+    return middle, math.sqrt(min(max(moments[2] / moments[0] - middle**2, 0.0), model["bins"] ** 2))
+
+
+@lean
+def _first_frame(track: Record) -> int:
+    own, inherited = track["own"]["first_frame"], track["inherited"]
+    return int(min(own, inherited["first_frame"]) if inherited["opened"] >= 0 else own)
+
+
+@lean
+def _describe(
+    model: Record, track: Record, outline: Doubles, first: int, other: Record, out: Floats
+) -> tuple[float, float, float, float]:
+    """Write one side's features; return its dB, its centre, and the ends of its area."""
+    middle, spread = _place_and_spread(model, outline[_POWER:], track)
+    centre, extent = _place_and_spread(model, outline[_AREA:], track)
+    energy_db = 10 * math.log10(max(outline[_POWER], TINY)) + model["noise_db"]
+    energy_db = max(energy_db, track["strength"])
+    out[0], out[1] = min(energy_db - track["strength"], 60.0), size(spread)
+    out[2] = size_of_time(model["frames"] - first)
+    out[3] = size(2 * abs(other["peak"] - middle) / (spread + track["spread"] + 1))
+    out[4], out[5], out[6] = size(min(outline[_MEMBERS], 64)), size(outline[_AREA]), size(extent)
+    return energy_db, middle, centre - 2 * extent, centre + 2 * extent
+
+
+@lean
+def describe_groups(
+    model: Record, tracks: Records, own: Record, other: Record, rest: Doubles, out: Floats
+) -> None:
+    """Write what NAMES lists. `rest` is scratch."""
+    leader, linked = tracks[other["group"]], own["group"] == other["group"]
+    for n in range(rest.size):
+        rest[n] = max(leader["tree"][n] - linked * own["branch"][n], 0.0)
+    first, other_first = _first_frame(own), _first_frame(other)
+    ours = _describe(model, own, own["branch"], first, other, out)
+    theirs = _describe(model, other, rest, other_first, own, out[len(_OF_ONE) :])
+    both = out[2 * len(_OF_ONE) :]
+    both[0], both[1] = linked, min(max(ours[0] - theirs[0], -90.0), 90.0)
+    both[2], both[3] = size(abs(ours[1] - theirs[1])), size_of_time(first - other_first)
+    both[4], both[5] = size(max(ours[2] - theirs[3], theirs[2] - ours[3])), other["is_copy"]
