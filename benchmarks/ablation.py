@@ -36,6 +36,7 @@ RULES = {
     "clipping while dating": ("detect.history", "_CLIP_SCORE", NEVER),
     "doubting a stopband": ("detect.leeway", "_STOPBAND_DOUBT", 0.0),
     "all leeway for skirts": ("detect.leeway", "GENTLE_DB", NEVER),
+    "a wide rise must outdo the level before": ("detect.leeway", "WIDE_SHARE", NEVER),
     "learning gain on even frames only": ("search", "_AGREEING", 0.0),
     "the floor's wait in overload": ("frame_pass", "_OVERLOAD", NEVER),
     "deblending": ("track.deblending", "_PROMINENCE", NEVER),

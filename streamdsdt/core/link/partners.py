@@ -143,11 +143,10 @@ def _take_answer(model: Record, tracks: Records, index: int, best: int, odds: Fl
     """Average in the log-odds that a track is a part, and a copy, of any candidate."""
     track, linked = tracks[index], add_odds(odds[0], odds[1])
     partner = best if linked > 0 else track["partner"]
-    # The score sees one envelope back, so only what two tracks shared before that is kept.
-    shared = (
-        model["tick"] + 1 - max(track["born"], tracks[partner if partner >= 0 else index]["born"])
-    )
-    news = ENVELOPE / min(max(shared, ENVELOPE), _MEMORY)
+    born = max(track["born"], tracks[partner if partner >= 0 else index]["born"])
+    shared = model["tick"] + 1 - born
+    # The score sees one envelope back. Even so, the mean of two answers errs less than the last.
+    news = ENVELOPE / min(max(shared, 2 * ENVELOPE), _MEMORY) if shared >= _YOUTH else 1.0
     if track["partner"] >= 0:  # an heir cannot speak for the time of the partner before it
         news = min(news, max(track["seen"] - track["settled"], 0) / ENVELOPE)
     track["odds"] += news * (min(max(linked, -SURE_ODDS), SURE_ODDS) - track["odds"])
