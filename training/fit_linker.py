@@ -38,10 +38,8 @@ _MAJOR_DB, _MOST_COST = 10.0, 6.0  # under the strongest track; against that of 
 # wrong one takes a scrap. In a crowd, a wrong one loses a signal and spoils another.
 _MERGE_COST = 1.5
 _MERGE_COSTS = {"devices": 0.25, "sound_file": 0.25}
-_MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech"], 0.5) | {
-    "telemetry": 1,
-    "weak_signal_band": 1,
-}
+_MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech"], 0.5)
+_MERGE_COSTS |= dict.fromkeys(["telemetry", "weak_signal_band"], 1)
 _MERGE_COSTS |= dict.fromkeys(["carriers", "channels", "chords", "combs", "dialling", "sweeps"], 3)
 _SPUR_COST = 0.05  # of losing a steady line for as long as the receiver is overloaded
 _OVERLOAD_DB = 6.0  # over the whole band's noise, from which a signal bends the floor

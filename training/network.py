@@ -18,7 +18,7 @@ Slope = Callable[[Floats], Floats]  # of a loss, from the last layer's values
 Batches = Callable[[Generator], Iterator[tuple[NDArray, Slope]]]  # each with its rows
 _BATCH, _RATE, _DECAY = 512, 3e-3, 0.1
 _MOMENTA = (0.9, 0.99)
-_BLUR = 0.08  # noise on the scaled features, so that no score leans on the simulator's exact values
+_BLUR = 0.12  # noise on the scaled features, so that no score leans on the simulator's exact values
 _LEAST = np.float32(1e-12)  # keeps the moments clear of denormal numbers
 
 

@@ -239,6 +239,8 @@ class Traffic:
             waveform = max((draw_waveform(rng, widest) for _ in range(3)), key=lambda x: x.width)
             if rng.random() < 0.35:  # as a teleprinter's or a radiosonde's
                 waveform = _shifted(rng, spread(rng, 6, max(self.span / 6, 24)))
+            elif rng.random() < 0.2:  # each sweep is a chain of tracks, and no link may fail
+                waveform = w.chirps(spread(rng, 16, max(widest, 16)), spread(rng, 4, 30))
             # Some recordings have next to no noise, and show every skirt.
             self.station(waveform, rng.uniform(3, 55) + 45 * (rng.random() < 0.25), 0.45)
 
@@ -315,9 +317,10 @@ class Traffic:
         length, jitter = rng.uniform(0.5, 0.9) * air.frames, spread(rng, 0.5, 8)
         start = rng.uniform(0, air.frames - length)
         span = min(self.span, rng.uniform(120, 300))
-        for _ in range(rng.integers(8, 40)):
-            place = self.low + span * rng.random()
-            path = Path(fade_frames=spread(rng, 30, 300), direct=rng.choice([0.3, 0.6, 0.9]))
+        places = np.sort(self.low + span * rng.random(rng.integers(8, 50)))
+        # Stations on top of each other would teach that one which has faded is another.
+        for place in places[np.diff(places, prepend=-np.inf) > _RESOLVED / 2]:
+            path = Path(fade_frames=spread(rng, 10, 300), direct=rng.choice([0, 0.3, 0.6, 0.9]))
             snr_db = rng.triangular(0, 10, 42)
             late = rng.normal(0, jitter) * rng.choice([1, 1, 1, 5])
             air.send(waveform, place, snr_db, start + late, length, path)

@@ -7,7 +7,7 @@ from streamdsdt.core.detect.ignored import is_ignored_skirt
 from streamdsdt.core.detect.leeway import skirt_leeway
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.groups import outranks
-from streamdsdt.core.link.notes import ANNOUNCE_TICKS, adds_to_event, sum_group, tell_end
+from streamdsdt.core.link.notes import ANNOUNCE_TICKS, adds_to_event, join_held, sum_group, tell_end
 from streamdsdt.core.link.partners import hand_to, is_plain
 from streamdsdt.core.memory import DEAD, NOBODY, OFF, ON, OWNER, Floats, Record, Records
 from streamdsdt.core.track.accumulators import is_slight, pool
@@ -156,7 +156,8 @@ def _bequeath(tracks: Records, index: int, heir: int, tick: int) -> None:
         member = following
     tracks[leader]["next_member"] = listed
     if track["partner"] < 0:
-        successor["partner"], successor["odds"], successor["is_copy"] = NOBODY, 0.0, False
+        successor["partner"], successor["is_copy"] = NOBODY, False
+        successor["odds"] = min(track["odds"], 0.0)
 
 
 @lean
@@ -194,6 +195,7 @@ def retire_tracks(
             if model["frames"] <= track["held_until"]:
                 track["retiring"] = False
                 continue
+            join_held(model, tracks, member, sums, notes)
         tell_end(model, tracks, member, sums, notes)
         while member >= 0:
             other = tracks[member]

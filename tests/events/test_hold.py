@@ -54,6 +54,19 @@ def test_bursts_from_other_places_stay_apart():
     assert spans(heard(frames, 0.5)[1]) == [(100, 164, 2), (120, 189, 2)]
 
 
+@pytest.mark.parametrize("parted", [100, 145, 190])
+def test_a_burst_that_comes_in_two_pieces_leaves_one_event(parted):
+    frames = noise(500, 512)
+    for start in (100, 145, 190):
+        if start == parted:  # two channels, each keyed on its own
+            frames[start : start + 20, 200:210] *= 200
+            frames[start + 7 : start + 16, 250:260] *= 200
+        else:
+            frames[start : start + 20, 200:260] *= 200
+    assert len(heard(frames)[1]) == 4
+    assert spans(heard(frames, 0.4)[1]) == [(100, 209, 3)]
+
+
 def test_a_hold_spans_the_blank_frames_of_a_squelch():
     frames = bursts([100, 145])
     frames[122:143] = 0

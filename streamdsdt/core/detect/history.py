@@ -19,9 +19,7 @@ LATEST = _SLOTS[0]  # ticks that are kept singly
 DEPTH = _SPANS[-1] * _SLOTS[-1]
 assert sum(_SLOTS) == HISTORY_ROWS
 
-_PRESENT_SCORE = 3.5  # a strong signal was there if it stood this far over the noise,
-_PRESENT_SHARE = 0.03  # and had this much of its power
-_CLIP_SCORE = 4.0  # one slice counts for no more, so that a spike dates nothing
+_PRESENT_SCORE = 3.5  # a strong signal was there if it stood this far over the noise
 
 
 @lean
@@ -106,8 +104,7 @@ def date(
 ) -> tuple[int, int, float]:
     """The ticks in which a band was most like `excess` over the noise, and its excess in them."""
     tick, width = model["tick"], high - low + 1
-    error = math.sqrt(variance_of(model, width, 1))
-    between = min(excess / 2, max(_PRESENT_SCORE * error, _PRESENT_SHARE * excess))
+    between = min(excess / 2, _PRESENT_SCORE * math.sqrt(variance_of(model, width, 1)))
     first = last = run_last = tick
     best, best_sum, run, run_sum, end = -HUGE, 0.0, 0.0, 0.0, tick + 1
     while end > earliest or end > tick:
@@ -115,7 +112,6 @@ def date(
         if not span or (end <= tick and end - span // 2 < earliest):
             break
         mean = total(rows[row], low, high) / (width * span) - 1
-        mean = min(mean, max(2 * between, _CLIP_SCORE * error / math.sqrt(span) + between))
         if run <= 0:
             run, run_sum, run_last = 0.0, 0.0, end - 1
         end -= span

@@ -82,10 +82,15 @@ def _start(model: Record, tracks: Records, group: int, sums: Record, notes: Reco
 
 
 @lean
+def _holds(note: Record, place: float) -> bool:
+    margin = 2 + (note["occupied_high"] - note["occupied_low"]) / 8
+    return bool(note["occupied_low"] - margin <= place <= note["occupied_high"] + margin)
+
+
+@lean
 def _is_like(one: Record, other: Record) -> bool:
     """Whether the notes of two bursts have one place, and about one power."""
-    margin = 2 + (one["occupied_high"] - one["occupied_low"]) / 8
-    within = one["occupied_low"] - margin <= other["centre"] <= one["occupied_high"] + margin
+    within = _holds(one, other["centre"]) or _holds(other, one["centre"])
     return bool(within and abs(one["power_db"] - other["power_db"]) < _LIKE_DB)
 
 
@@ -112,12 +117,39 @@ def _takes_over_held(
             bursts = sum_group(tracks, other, sums)
             if 0 <= new["first_frame"] - sums["last_frame"] <= model["hold"] + 1:
                 measure(sums, model["bins"], old)
-                if _is_like(old, new) or _is_like(new, old):
+                if _is_like(old, new):
                     pool(leader["inherited"], sums)
                     leader["serial"], leader["joins"] = tracks[other]["serial"], bursts
                     _empty(tracks, other)
                     return True
     return False
+
+
+@lean
+def join_held(model: Record, tracks: Records, group: int, sums: Record, notes: Records) -> None:
+    """As its hold runs out, give an event to a like one of its time, if either is a run of bursts.
+
+    A burst that came in pieces, as a word's formants do, has left an event for each.
+    """
+    ours, theirs, leader = notes[-1], notes[-2], tracks[group]
+    bursts = sum_group(tracks, group, sums)
+    measure(sums, model["bins"], ours)
+    for index in range(model["tracks"]):
+        other = tracks[index]
+        if index == group or not other["serial"] or bursts + sum_group(tracks, index, sums) <= 2:
+            continue
+        measure(sums, model["bins"], theirs)
+        meet = max(ours["first_frame"], theirs["first_frame"]) <= min(
+            ours["last_frame"], theirs["last_frame"]
+        )
+        if meet and _is_like(ours, theirs):
+            sum_group(tracks, group, sums)
+            pool(other["inherited"], sums)
+            serial = min(leader["serial"], other["serial"])
+            tell_merged(model, other if serial == leader["serial"] else leader, serial, notes)
+            other["serial"], other["joins"] = serial, other["joins"] + bursts - 1
+            _empty(tracks, group)
+            return
 
 
 @lean

@@ -15,7 +15,8 @@ from streamdsdt.core.noise.decibels import to_power
 _OF_ONE = ("gain", "spread", "age", "away", "members", "area", "extent")
 NAMES = (
     *(f"{whose}_group_{name}" for whose in ("own", "other") for name in _OF_ONE),
-    *("same_group", "group_ratio", "group_distance", "group_starts", "group_gap", "other_is_copy"),
+    *("group_ratio", "group_distance", "group_starts", "group_gap", "other_is_copy"),
+    "other_is_linked",
 )
 # An outline has the weight and two moments of place of its power, the same of its cores' bins, and
 # its number of tracks. All are sums, so that a branch can be taken off its tree.
@@ -70,7 +71,8 @@ def _place_and_spread(model: Record, moments: Doubles, track: Record) -> tuple[f
 
 
 @lean
-def _first_frame(track: Record) -> int:
+def first_frame(track: Record) -> int:
+    """Where a track began, or the first of those that it is heir to."""
     own, inherited = track["own"]["first_frame"], track["inherited"]
     return int(min(own, inherited["first_frame"]) if inherited["opened"] >= 0 else own)
 
@@ -99,10 +101,11 @@ def describe_groups(
     leader, linked = tracks[other["group"]], own["group"] == other["group"]
     for n in range(rest.size):
         rest[n] = max(leader["tree"][n] - linked * own["branch"][n], 0.0)
-    first, other_first = _first_frame(own), _first_frame(other)
+    first, other_first = first_frame(own), first_frame(other)
     ours = _describe(model, own, own["branch"], first, other, out)
     theirs = _describe(model, other, rest, other_first, own, out[len(_OF_ONE) :])
     both = out[2 * len(_OF_ONE) :]
-    both[0], both[1] = linked, min(max(ours[0] - theirs[0], -90.0), 90.0)
-    both[2], both[3] = size(abs(ours[1] - theirs[1])), size_of_time(first - other_first)
-    both[4], both[5] = size(max(ours[2] - theirs[3], theirs[2] - ours[3])), other["is_copy"]
+    both[0], both[1] = min(max(ours[0] - theirs[0], -90.0), 90.0), size(abs(ours[1] - theirs[1]))
+    both[2] = size_of_time(first - other_first)
+    both[3] = size(max(ours[2] - theirs[3], theirs[2] - ours[3]))
+    both[4], both[5] = other["is_copy"], other["partner"] >= 0

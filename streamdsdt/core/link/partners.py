@@ -12,7 +12,7 @@ from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link import features
 from streamdsdt.core.link.features import CONTEXT, GROUPS
-from streamdsdt.core.link.outlines import describe_groups, outline_trees
+from streamdsdt.core.link.outlines import describe_groups, first_frame, outline_trees
 from streamdsdt.core.link.score import add_odds, score
 from streamdsdt.core.memory import DEAD, ENVELOPE, HUGE, NOBODY, TINY, Floats, Record, Records
 from streamdsdt.core.sorting import Indices, sort_by_key
@@ -143,8 +143,8 @@ def _take_answer(model: Record, tracks: Records, index: int, best: int, odds: Fl
     """Average in the log-odds that a track is a part, and a copy, of any candidate."""
     track, linked = tracks[index], add_odds(odds[0], odds[1])
     partner = best if linked > 0 else track["partner"]
-    born = max(track["born"], tracks[partner if partner >= 0 else index]["born"])
-    shared = model["tick"] + 1 - born
+    first = max(first_frame(track), first_frame(tracks[partner if partner >= 0 else index]))
+    shared = model["frames"] + 1 - first
     # The score sees one envelope back. Even so, the mean of two answers errs less than the last.
     news = ENVELOPE / min(max(shared, 2 * ENVELOPE), _MEMORY) if shared >= _YOUTH else 1.0
     if track["partner"] >= 0:  # an heir cannot speak for the time of the partner before it

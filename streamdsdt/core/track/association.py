@@ -28,7 +28,6 @@ from streamdsdt.core.track.tracks import (
     vacancy,
 )
 
-_WIDER = 4  # times its core, from which a hill is another signal
 _SKIRT_SHARE = 0.25  # of a signal's power, at most
 
 
@@ -39,7 +38,6 @@ def _could_resume(model: Record, track: Record, hill: Record) -> bool:
         return False
     lift = to_power(model["level"] - track["noise_level"])
     alike = hill["level"] * lift < SURGE * track["top"]
-    alike &= core_bins(hill) < _WIDER * (core_bins(track) + 1)
     young = track["own"]["hits"] < ESTABLISHED
     return bool((alike or young) and hill["level"] * lift > COLLAPSE * track["level"])
 

@@ -25,7 +25,6 @@ _CORRELATED_BINS = 8  # over which the error of a bin is judged
 _MOST_CORRELATION = 2.2  # times a cell's variance; more than a window gives is a crowded band
 _SLACK = 1.3  # errors by which the smoothed curve's sum may stray from the data's
 _PROMINENCE = 2.0  # errors
-_LINE_ERRORS = 3.0  # by which a line tops both of its neighbours
 _VALLEY_SHARE = 0.5  # of the lower hill's excess, which a valley must go under
 _REFERENCED_SHARE = 0.75  # the same for faint hills over a reference, whose misfit fills them in
 _KNEE_BINS, _KNEE_GAIN = 2, 6.0  # on each side of a knee, and times its sag
@@ -95,9 +94,6 @@ def _smooth(
     worth = weighty_ticks(rows, low, high, ticks, model["tick"]) if ticks > 1 else 1.0
     error = doubt * DB_PER_E * math.sqrt(variance / max(worth * model["novelty"], 1.0))
     pull_taut(heights, _SLACK * error, rows[SMOOTH, low : high + 1])
-    for i in range(1, heights.size - 1):  # the string cuts most off a line of one bin
-        if heights[i] - max(heights[i - 1], heights[i + 1]) > _LINE_ERRORS * error:
-            rows[SMOOTH, low + i] = heights[i]
     _deepen_knees(rows[SMOOTH, low : high + 1], error, heights)
     return error
 
