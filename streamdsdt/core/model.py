@@ -29,6 +29,7 @@ _LEAST_CONTRAST_SCORE = 0.2  # the same for the `statistic` scale
 _FLOOR_ERRORS = 0.7  # of one bin's mean; so much of the floor's shape may still be unseen
 _CAP_SCORE, _CAP_CONTRASTS = 2.8, 4.0  # one cell adds no more than this to a sum
 _VISIBLE_SPREADS = 0.6  # single frames hardly show a lower bump, so it would only add false alarms
+_KEPT_TILES = 1 / 16  # of those measured, when the tail starts anew
 _GAIN_MEMORY = 50_000  # cells
 _GAIN_RANGE = (0.5, 2.0)
 _CROWDED = (0.55, 0.25)  # a band is crowded if its noise has less of the spread; the least believed
@@ -191,11 +192,14 @@ class Model:
         tail.novelty = novelty
         if learned := int(model["floor_frames"]):
             self._learn_floor(learned, spread * float(model["roughest"]), last_frame)
-        histogram = model["histogram"]
+        histogram, variance = model["histogram"], law.cell_variance(tail.spread, self.linear)
         if tail.learn(
             spreads, peaks, histogram, float(model["calm_frames"]), self.baseline.noise_bins
         ):
-            model["shortfall"][:] = model["tiles"][:] = 0
+            # How a window ties bins together takes long to measure, and has hardly changed.
+            growth = law.cell_variance(tail.spread, self.linear) / variance
+            model["shortfall"][:] *= _KEPT_TILES * growth
+            model["tiles"][:] *= _KEPT_TILES
             self._forget_sums()
         histogram[:] = 0
         cells = max(float(model["unclaimed_cells"] + model["gain_cells"]), 1.0)

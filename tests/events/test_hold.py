@@ -67,6 +67,13 @@ def test_a_burst_that_comes_in_two_pieces_leaves_one_event(parted):
     assert spans(heard(frames, 0.4)[1]) == [(100, 209, 3)]
 
 
+def test_a_narrow_burst_is_not_held_with_a_wide_one_before_it():
+    frames = noise(500, 512)
+    frames[100:120, 100:300] *= 50
+    frames[140:160, 200:210] *= 500
+    assert spans(heard(frames, 0.4)[1]) == [(100, 119, 1), (140, 159, 1)]
+
+
 def test_a_hold_spans_the_blank_frames_of_a_squelch():
     frames = bursts([100, 145])
     frames[122:143] = 0

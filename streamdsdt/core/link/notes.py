@@ -9,6 +9,7 @@ from streamdsdt.core.memory import BROADBAND, DEAD, END, START, Record, Records
 from streamdsdt.core.track.accumulators import measure, pool
 
 _LIKE_DB = 20.0  # by which the bursts that a hold joins may differ
+_LIKE_WIDTHS = 5  # the same as a ratio, after adding as many bins
 ANNOUNCE_TICKS = 2  # after which a signal's pieces have come together
 
 
@@ -95,6 +96,13 @@ def _is_like(one: Record, other: Record) -> bool:
 
 
 @lean
+def _is_as_wide(one: Record, other: Record) -> bool:
+    ours = one["occupied_high"] - one["occupied_low"] + _LIKE_WIDTHS
+    theirs = other["occupied_high"] - other["occupied_low"] + _LIKE_WIDTHS
+    return bool(max(ours, theirs) < _LIKE_WIDTHS * min(ours, theirs))
+
+
+@lean
 def _empty(tracks: Records, member: int) -> None:
     """Leave a group with no event and no sums. Its tracks may start another."""
     while member >= 0:
@@ -117,7 +125,7 @@ def _takes_over_held(
             bursts = sum_group(tracks, other, sums)
             if 0 <= new["first_frame"] - sums["last_frame"] <= model["hold"] + 1:
                 measure(sums, model["bins"], old)
-                if _is_like(old, new):
+                if _is_like(old, new) and _is_as_wide(old, new):
                     pool(leader["inherited"], sums)
                     leader["serial"], leader["joins"] = tracks[other]["serial"], bursts
                     _empty(tracks, other)
