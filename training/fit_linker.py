@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import threadpool_limits
 
 from streamdsdt import Detector
@@ -45,8 +45,11 @@ _SPUR_COST = 0.05  # of losing a steady line for as long as the receiver is over
 _OVERLOAD_DB = 6.0  # over the whole band's noise, from which a signal bends the floor
 
 
-def ask(scene: Scene, layers: Layers | None, bias: float = 0) -> NDArray[np.void]:
-    """The pairs that the detector asks about, if it links by these weights or not at all."""
+def ask(scene: Scene, layers: Layers | None, bias: ArrayLike = 0) -> NDArray[np.void]:
+    """The pairs that the detector asks about, if it links by these weights or not at all.
+
+    `bias` is added to the log-odds.
+    """
     buffers = output.Output(4096)
     buffers.linker, buffers.pairs = np.zeros(1, score.LINKER), np.zeros(_MOST_PAIRS, score.PAIR)
     buffers.linker["layer_2"][0, -1] = -20

@@ -68,7 +68,10 @@ def _show_devices(console: Console, seed: int | None) -> None:
     console.print(f"\nWith samples, --identify names what it finds. These {SECONDS} s have,")
     console.print(f"{TRUTH}.", highlight=False)
     logging.disable(logging.INFO)  # the reader's notes would be about a temporary file
-    emitters = survey(seed)
+    try:
+        emitters = survey(seed)
+    finally:
+        logging.disable(logging.NOTSET)
     for scan in emitters.scans():
         print_emitters(console, scan, emitters.listing(scan), has_list=False)
 

@@ -24,7 +24,7 @@ def octave_of(number: int | np.uint64) -> int:
 
 @lean
 def count_bits(number: int) -> int:
-    """How many bits of a number that is not negative are set. LLVM makes one instruction of it."""
+    """How many bits of a number that is not negative are set."""
     count = 0
     while number:
         number, count = number & (number - 1), count + 1

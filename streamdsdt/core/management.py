@@ -98,7 +98,7 @@ def end_silent_events(model: Record, tracks: Records, sums: Record, notes: Recor
 def mark_retiring(model: Record, tracks: Records) -> bool:
     """Flag the tracks that have been away too long; return whether there are any.
 
-    They and those that are linked to them ask once more.
+    Those that are in doubt, and those that are linked to any of them, ask once more.
     """
     tick, any_retiring = model["tick"], False
     for index in range(model["tracks"]):
@@ -157,7 +157,7 @@ def _bequeath(tracks: Records, index: int, heir: int, tick: int) -> None:
     tracks[leader]["next_member"] = listed
     if track["partner"] < 0:
         successor["partner"], successor["is_copy"] = NOBODY, False
-        successor["odds"] = min(track["odds"], 0.0)
+        successor["odds"] = min(track["odds"], 0.0)  # what spoke against a link still does
 
 
 @lean

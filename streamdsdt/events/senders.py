@@ -85,14 +85,15 @@ class _Sender:
 
 class _Hop(NamedTuple):
     event: Event
+    signature: Signature
     sender: _Sender
 
-
-def _is_alike(one: Event, other: Event) -> bool:
-    """Whether two events could be dwells of one hopper."""
-    if abs(one.frames - other.frames) > 2 + 0.25 * one.frames or one.label != other.label:
-        return False
-    return Signature.of(one).is_like(Signature.of(other))
+    def is_like(self, other: "_Hop") -> bool:
+        """Whether both could be dwells of one hopper."""
+        ours, theirs = self.event, other.event
+        if abs(ours.frames - theirs.frames) > 2 + 0.25 * ours.frames or ours.label != theirs.label:
+            return False
+        return self.signature.is_like(other.signature)
 
 
 def _follows(run: deque[_Hop], event: Event) -> bool:
@@ -132,9 +133,10 @@ class Senders:
         if self.recall and not self._has_recalled and (known := self.recall()) is not None:
             self._take_over(known)
         family = tuning.sensor, tuning.key if event.center_hz is None else ""
-        sender = self._count(family, event)
+        signature = Signature.of(event)
+        sender = self._count(family, event, signature)
         if event.peak_snr_db >= _PLAIN_SNR_DB:
-            self._follow_hops(tuning, _Hop(event, sender))
+            self._follow_hops(tuning, _Hop(event, signature, sender))
         event.emitter = sender.id = self.latest_id(sender.id)
 
     def latest_id(self, number: int) -> int:
@@ -164,8 +166,7 @@ class Senders:
         near = places.find_all(signature.place) if places else []
         return signature.nearest((each, each.signature) for each in near)
 
-    def _count(self, family: Family, event: Event) -> _Sender:
-        signature = Signature.of(event)
+    def _count(self, family: Family, event: Event, signature: Signature) -> _Sender:
         sender = self._find(family, signature)
         if sender is None and family[1]:  # a history does not know which tuning bins were of
             sender = self._find((family[0], "recalled"), signature)
@@ -217,7 +218,7 @@ class Senders:
             if len(self._runs) >= _MOST:
                 self._runs.clear()
             runs = self._runs[key] = deque(maxlen=_HOPPING)
-        at = next((n for n, run in enumerate(runs) if _is_alike(run[-1].event, hop.event)), None)
+        at = next((n for n, run in enumerate(runs) if run[-1].is_like(hop)), None)
         run: deque[_Hop] = deque(maxlen=_HOPS)
         if at is not None:
             run = runs[at] if _follows(runs[at], hop.event) else run

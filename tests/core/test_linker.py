@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from streamdsdt import Detector, analyze
-from streamdsdt.core.link import features, score
+from streamdsdt.core.link import features, outlines, score
 from support import noise, share
 from training import choice, fit_linker, network
+from training.scenes import Scene
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +40,34 @@ def test_any_right_candidate_answers_a_question_and_wrong_ones_add_up():
     labels, sizes = np.array([part, part, none, none, none, part]), np.array([2, 3, 1])
     odds = np.log([[9, 1e-9], [1e-9, 1e-9], [1, 1e-9], [1, 1e-9], [1e-9, 1], [1, 2]])
     assert np.exp(-choice.losses(labels, sizes, odds)) == pytest.approx([0.9, 0.25, 0.25], abs=1e-4)
+
+
+def last_pair(frames, low, bias=0):
+    """The features of the last question that the track at a bin asked, by name."""
+    pairs = fit_linker.ask(Scene("", frames, None), score.read_weights(), bias)
+    asked = pairs[(pairs["boxes"][:, 0, 2] <= low) & (low <= pairs["boxes"][:, 0, 3])]
+    return dict(zip(features.NAMES, asked["features"][-1].tolist(), strict=True))
+
+
+def test_what_a_link_would_join_is_the_same_whether_or_not_it_stands():
+    frames = noise(80, 256, looks=8)
+    frames[50:, 100:110] *= 100
+    frames[50:, 130:140] *= 30
+    apart, linked = (last_pair(frames, 135, bias) for bias in ((-30, -30), (30, -30)))
+    for name in outlines.NAMES:
+        assert linked[name] == pytest.approx(apart[name], abs=0.01), name
+    assert linked["group_ratio"] == pytest.approx(-5.3, abs=0.5)
+
+
+def test_the_score_is_told_which_place_was_busy_before():
+    frames = noise(190, 256, looks=8)
+    frames[40:120, 130:140] *= 30
+    frames[170:, 100:110] *= 100
+    frames[170:, 130:140] *= 30
+    pair = last_pair(frames, 135)
+    assert pair["own_past"] == pytest.approx(80 / 176, abs=0.03)
+    assert pair["own_rest"] ** 2 == pytest.approx(50 / 8, abs=1)
+    assert pair["other_past"] == pair["shared_past"] == pair["onsets_before"] == 0
 
 
 def test_the_product_needs_no_learning_library():

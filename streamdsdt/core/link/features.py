@@ -62,10 +62,8 @@ def _describe_one(model: Record, rows: Floats, track: Record, out: Floats) -> No
     out[7], out[8] = track["sharpness"], size(4 * track["jitter"])
     out[9], out[10] = size(4 * abs(track["velocity"])), size_of_time(length)
     out[11], out[12] = min(track["own"]["hits"] / length, 1.0), size_of_time(track["longest_pause"])
-    out[13], out[14] = (
-        size_of_time(model["tick"] - track["seen"]),
-        track["born"] <= model["resumed"] + 1,
-    )
+    out[13] = size_of_time(model["tick"] - track["seen"])
+    out[14] = track["born"] <= model["resumed"] + 1
     out[15], out[16] = track["state"] == MASKED, track["moved"] > max(model["tick"] - LATEST, 0)
     out[17], out[18] = size(abs(_offset(model, track))), track["onset_seen"]
     # Over its whole life, and against the floor under it, so that a line under splatter shows.

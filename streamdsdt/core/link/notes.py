@@ -9,7 +9,7 @@ from streamdsdt.core.memory import BROADBAND, DEAD, END, START, Record, Records
 from streamdsdt.core.track.accumulators import measure, pool
 
 _LIKE_DB = 20.0  # by which the bursts that a hold joins may differ
-_LIKE_WIDTHS = 5  # the same as a ratio, after adding as many bins
+_LIKE_WIDTHS = 5  # the same for their widths, as a ratio, once each has this many bins more
 ANNOUNCE_TICKS = 2  # after which a signal's pieces have come together
 
 
@@ -84,6 +84,7 @@ def _start(model: Record, tracks: Records, group: int, sums: Record, notes: Reco
 
 @lean
 def _holds(note: Record, place: float) -> bool:
+    """Whether a place lies in a note's band, or just beside it."""
     margin = 2 + (note["occupied_high"] - note["occupied_low"]) / 8
     return bool(note["occupied_low"] - margin <= place <= note["occupied_high"] + margin)
 
@@ -147,10 +148,8 @@ def join_held(model: Record, tracks: Records, group: int, sums: Record, notes: R
         if index == group or not other["serial"] or bursts + sum_group(tracks, index, sums) <= 2:
             continue
         measure(sums, model["bins"], theirs)
-        meet = max(ours["first_frame"], theirs["first_frame"]) <= min(
-            ours["last_frame"], theirs["last_frame"]
-        )
-        if meet and _is_like(ours, theirs):
+        first = max(ours["first_frame"], theirs["first_frame"])
+        if first <= min(ours["last_frame"], theirs["last_frame"]) and _is_like(ours, theirs):
             sum_group(tracks, group, sums)
             pool(other["inherited"], sums)
             serial = min(leader["serial"], other["serial"])

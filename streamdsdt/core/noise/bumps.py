@@ -294,7 +294,7 @@ def audio_passband(mean: Floats, real: bool, error: float = 0.0) -> tuple[int, i
     plateau = work[0, : mean.size]
     knee = int(plateau[: max(2 * width, mean.size // width)].argmax())
     top, rest = plateau[knee], plateau[-mean.size // 4 :].max()
-    first, last = np.flatnonzero(plateau > top - _SILENT_DB)[[0, -1]]
+    first, last = np.flatnonzero(plateau >= top - _SILENT_DB)[[0, -1]]
     if top - rest < _SILENT_DB or last < _PASSBAND_RATIO * first:
         return 0, mean.size, 0.0
     is_skirt = plateau[: 4 * knee + 1].max() - top > _PROMINENT[0] + error  # of a signal
