@@ -265,7 +265,8 @@ def _search(
     search_peaks(model, rows, whole, peaks, tracks, hills)
     if model["integrate"]:
         search_tiles(model, rows, whole, tracks, hills)
-    note_occupancy(model, rows, tracks)
+    if model["links"]:
+        note_occupancy(model, rows, tracks)
     management.review_tracks(model, rows, whole, tracks, hills)
     _decide(model, rows, tracks, verdict)
     overloaded = _is_overloaded(model, tracks)

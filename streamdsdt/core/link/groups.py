@@ -7,7 +7,7 @@ import numpy as np
 
 from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link.notes import tell_merged
+from streamdsdt.core.link.notes import merge_events
 from streamdsdt.core.memory import NOBODY, Floats, Record, Records
 from streamdsdt.core.sorting import sort_by_key
 
@@ -48,10 +48,7 @@ def regroup(model: Record, tracks: Records, notes: Records) -> None:
         leader["is_copy"] = False
         if track["group"] != index:
             track["next_member"], leader["next_member"] = leader["next_member"], index
-            serial = min(track["serial"], leader["serial"])
-            if serial:
-                tell_merged(model, leader if serial == track["serial"] else track, serial, notes)
-            leader["serial"], track["serial"] = max(track["serial"], leader["serial"]), 0
+            merge_events(model, leader, track, notes)
 
 
 @lean

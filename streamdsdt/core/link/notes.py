@@ -54,10 +54,16 @@ def tell(
 
 
 @lean
-def tell_merged(model: Record, track: Record, into: int, notes: Records) -> None:
-    """End a track's event as a piece of another."""
-    _write(model, track["own"], END, track["serial"], notes)["merged_into"] = into
-    track["serial"] = 0
+def merge_events(model: Record, leader: Record, track: Record, notes: Records) -> None:
+    """Give a track's event to a leader. If both have one, the newer ends as the older's piece."""
+    older = min(track["serial"], leader["serial"])
+    if older:
+        piece = leader if older == track["serial"] else track
+        _write(model, piece["own"], END, piece["serial"], notes)["merged_into"] = older
+    leader["serial"], track["serial"] = (
+        older if older else max(track["serial"], leader["serial"]),
+        0,
+    )
 
 
 @lean
@@ -152,9 +158,8 @@ def join_held(model: Record, tracks: Records, group: int, sums: Record, notes: R
         if first <= min(ours["last_frame"], theirs["last_frame"]) and _is_like(ours, theirs):
             sum_group(tracks, group, sums)
             pool(other["inherited"], sums)
-            serial = min(leader["serial"], other["serial"])
-            tell_merged(model, other if serial == leader["serial"] else leader, serial, notes)
-            other["serial"], other["joins"] = serial, other["joins"] + bursts - 1
+            merge_events(model, other, leader, notes)
+            other["joins"] += bursts - 1
             _empty(tracks, group)
             return
 

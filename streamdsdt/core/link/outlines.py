@@ -1,6 +1,7 @@
 """What a link would join: the asker with all that hangs on it, and the rest of the other's group.
 
-Neither depends on whether the two are linked now, so a wrong link does not bear itself out.
+Neither depends on whether the asker is now a part of that group, so a wrong link does not bear
+itself out. Only a copy shows its link, as it adds no power and no area.
 """
 
 import math
@@ -24,6 +25,15 @@ _POWER, _AREA, _MEMBERS = 0, 3, 6
 
 
 @lean
+def _add_power(model: Record, sums: Record, out: Doubles) -> None:
+    if sums["opened"] >= 0 and sums["energy"] > 0:
+        unit = to_power(sums["unit_db"] - model["noise_db"])
+        out[_POWER] += unit * sums["energy"]
+        out[_POWER + 1] += unit * sums["place"]
+        out[_POWER + 2] += unit * sums["squared_place"]
+
+
+@lean
 def _write_own(model: Record, track: Record, index: int, out: Doubles) -> None:
     counts, middle = adds_to_event(track, index), (track["core_low"] + track["core_high"]) / 2
     bins = core_bins(track) * (counts and not track["broadband"])
@@ -34,13 +44,9 @@ def _write_own(model: Record, track: Record, index: int, out: Doubles) -> None:
     )
     out[_MEMBERS] = track["confirmed"]
     out[_POWER] = out[_POWER + 1] = out[_POWER + 2] = 0.0
-    for n in range(1 + counts):
-        sums = track["own"] if n else track["inherited"]
-        if sums["opened"] >= 0 and sums["energy"] > 0:
-            unit = to_power(sums["unit_db"] - model["noise_db"])
-            out[_POWER] += unit * sums["energy"]
-            out[_POWER + 1] += unit * sums["place"]
-            out[_POWER + 2] += unit * sums["squared_place"]
+    _add_power(model, track["inherited"], out)
+    if counts:
+        _add_power(model, track["own"], out)
 
 
 @lean

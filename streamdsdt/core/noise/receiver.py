@@ -22,7 +22,7 @@ _EMPTY_DB = 20.0  # under the passband; whatever lifts all that is this deep is 
 _SKY_STEP_DB = 0.05  # from which a change of the sky is put into the floor
 _SKY_LAG = 6.0  # ticks
 _SUNK_DB, _SUNK_BINS = 1.0, 4
-_PLATEAU_CELLS = 64
+_PLATEAU_CELLS, _FEWEST_CELLS = 64, 8  # that are sampled of a plateau, and that give it a mean
 
 
 @lean
@@ -179,7 +179,7 @@ def _mean_db(model: Record, rows: Floats, low: int, high: int) -> float:
     for i in range(low, high + 1, max((high - low) // _PLATEAU_CELLS, 1)):
         if rows[memory.RESIDUAL, i] > PRESENT_ABOVE:
             whole, cells = whole + rows[memory.RESIDUAL, i] + rows[memory.FLOOR, i], cells + 1
-    return whole / cells if cells > 2 * _SUNK_BINS else float(MISSING)
+    return whole / cells if cells > _FEWEST_CELLS else float(MISSING)
 
 
 @lean
