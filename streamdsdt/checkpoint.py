@@ -13,7 +13,7 @@ from streamdsdt.core.snapshot import Snapshot
 from streamdsdt.errors import DamagedStateError, StateError
 from streamdsdt.support.atomic import replacing
 
-VERSION = 6
+VERSION = 7
 _FORMAT = "streamdsdt checkpoint"
 _HEADER = "header.json"
 _MOST_BYTES = 2**31

@@ -54,7 +54,7 @@ def test_open_tracks_go_on_exactly(tmp_path, stop, settings):
     assert restored.process_many(frames[stop:]) == detector.process_many(frames[stop:])
 
 
-@pytest.mark.parametrize("version", [2, 3, 4, 5])
+@pytest.mark.parametrize("version", [2, 3, 4, 5, 6])
 def test_a_version_with_tracks_opens_whole(version):
     """It was saved after `with_open_tracks(400)`, whose channel no single frame shows."""
     detector = load_detector(FIXTURES / f"version-{version}.checkpoint")
@@ -111,9 +111,9 @@ def test_version_1_opens_whole():
 def test_a_newer_version_is_refused_by_name(tmp_path):
     with zipfile.ZipFile(tmp_path / "new", "w") as archive:
         archive.writestr(
-            "header.json", json.dumps({"format": "streamdsdt checkpoint", "version": 7})
+            "header.json", json.dumps({"format": "streamdsdt checkpoint", "version": 8})
         )
-    with pytest.raises(StateError, match="version 7"):
+    with pytest.raises(StateError, match="version 8"):
         load_detector(tmp_path / "new")
 
 

@@ -24,12 +24,11 @@ from streamdsdt.core.noise.decibels import checksum, has_negative
 from streamdsdt.core.noise.guard import choose_grid, is_wider, peak_limit
 from streamdsdt.core.noise.law import height_of_amplitude, mean_power_height
 from streamdsdt.core.noise.level import lowest_level, measure
-from streamdsdt.core.noise.peaks import list_peaks
+from streamdsdt.core.noise.peaks import list_peaks, quiet_share
 from streamdsdt.core.noise.persistence import follow_probes
 from streamdsdt.core.noise.receiver import (
     MEMORY,
     follow_sky,
-    follow_slow_level,
     lift_stopband,
     plateau_has_ended,
 )
@@ -52,6 +51,7 @@ _SALT = 0x7FF00000
 _MISFIT = 0.25  # of the noise
 _SPARE_TRACKS, _SPARE_SHARE = 24, 1 / 128  # for what tiles and reviews find in one frame
 _OVERLOAD = 10.0  # times the noise of the whole band
+_LEARNED_LIFT = 1 / 8  # of a large one, so that a gain that stays low is learned in the end
 _BELIEVED_TICKS = 8  # after which a level that has moved is where the search starts
 
 
@@ -81,7 +81,7 @@ def _measure_noise(model: Record, rows: Floats) -> tuple[float, float]:
         model["calm_level"] if left and model["rise_ticks"] < _BELIEVED_TICKS else model["level"]
     )
     level, spread = measure(model, residual, rows[memory.AVOIDED, :bins], start, scratch)
-    if level < PRESENT_ABOVE or model["agreeing"] * _free_share(model, rows) < bins / memory.CHUNKS:
+    if level < PRESENT_ABOVE or model["agreeing"] * _free_bins(model, rows) < bins / memory.CHUNKS:
         level, spread = measure(model, residual, excluded, model["calm_level"], scratch)
     if level < PRESENT_ABOVE and model["deep_chunks"]:
         model["deep_chunks"] = 0  # or a passband that is all taken for signals would blind it
@@ -108,15 +108,17 @@ def _is_overloaded(model: Record, tracks: Records) -> bool:
 
 
 @lean
-def _learn(model: Record, rows: Floats, tracks: Records, lifted: bool, overloaded: bool) -> None:
+def _learn(model: Record, rows: Floats, tracks: Records, overloaded: bool) -> None:
     """Add the frame to the baseline's sums, but for the signals that were seen to come on."""
     bins, residual, avoided = model["bins"], rows[memory.RESIDUAL], rows[memory.AVOIDED]
     excluded, total, count = rows[memory.EXCLUDED], rows[memory.SUM], rows[memory.COUNT]
     level = np.float32(model["level"])
     for i in range(bins):
         avoided[i] = excluded[i]
-    for i in range(bins if lifted else 0):
-        residual[i] += rows[memory.LIFT, i]
+    # The floor keeps its shape at a high gain, from which that at any lower one follows.
+    learned_lift = np.float32(min(_LEARNED_LIFT + 1 / max(model["stop_lift"], 1.0), 1.0))
+    for i in range(bins if model["stop_lift"] else 0):
+        residual[i] += learned_lift * rows[memory.LIFT, i]
     for index in range(model["tracks"]):
         track = tracks[index]
         if is_claiming(track):
@@ -136,8 +138,8 @@ def _learn(model: Record, rows: Floats, tracks: Records, lifted: bool, overloade
 
 
 @lean
-def _free_share(model: Record, rows: Floats) -> float:
-    """The share of the noise's bins that no signal held in the last frame."""
+def _free_bins(model: Record, rows: Floats) -> float:
+    """How many of the noise's bins no signal held in the last frame."""
     avoided, free = rows[memory.AVOIDED], np.int32(0)
     for i in range(model["bins"]):
         free = np.int32(free + np.int32(avoided[i] == 0))
@@ -224,13 +226,13 @@ def _search(
     level, spread = _measure_noise(model, rows)
     if level < PRESENT_ABOVE:
         return False
-    stopband = model["stop_ticks"], model["stop_level"], model["stop_alert"]
-    lifted = lift_stopband(model, rows, level)
+    stopband = model["stop_gain"], model["stop_level"], model["stop_variance"], model["stop_unrest"]
+    lift_stopband(model, rows, level)
     if model["uneven"]:
         sharpen(rows, bins, level)
     heights = rows[heights_row(model), : model["bins"]]
     peaks, noise_peaks = list_peaks(model, rows, heights, level)
-    watched = min(_free_share(model, rows) / model["noise_bins"], 1.0)
+    watched = quiet_share(model, rows)
     top, lower_top = rows[memory.WIDE, :noise_peaks], (1 - watched) * model["expected_peaks"]
     for n in range(top.size):
         lower_top += top[n] - level < model["cut_height"]
@@ -242,7 +244,8 @@ def _search(
     model["most_tracks"] = min(needed, rows.shape[1])  # a row can list them all
     if model["most_tracks"] > tracks.size:
         # Nothing else was changed, so the frame can be given again with more room.
-        model["stop_ticks"], model["stop_level"], model["stop_alert"] = stopband
+        model["stop_gain"], model["stop_level"] = stopband[:2]
+        model["stop_variance"], model["stop_unrest"] = stopband[2:]
         return True
 
     wider = is_wider(model, spread)
@@ -258,7 +261,7 @@ def _search(
     _learn_tail(model, rows, top, spread, lower_top, watched)
 
     power = rows[history.row_at(tick), :bins]
-    write_powers(model, rows, whole[model["first_bin"] :][:bins], noise, holes, lifted, power)
+    write_powers(model, rows, whole[model["first_bin"] :][:bins], noise, holes, power)
     history.remember(rows, bins, tick)
     test_tracks(model, rows, tracks)
     judge_gain(model, tracks)
@@ -270,9 +273,9 @@ def _search(
     management.review_tracks(model, rows, whole, tracks, hills)
     _decide(model, rows, tracks, verdict)
     overloaded = _is_overloaded(model, tracks)
-    _learn(model, rows, tracks, lifted, overloaded)
-    follow_slow_level(model)
-    if model["sky_gain"] and not (lifted or overloaded):
+    _learn(model, rows, tracks, overloaded)
+    model["slow_level"] += (level - model["slow_level"]) / min(tick + 1, MEMORY)
+    if model["sky_gain"] and not (model["stop_lift"] > 1 or overloaded):
         follow_sky(model, rows)
     return True
 

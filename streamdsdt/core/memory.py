@@ -119,8 +119,9 @@ STATE = np.dtype(
         # Kept by the compiled pass.
         *_fields("i8", "frames learned tick resumed known_since repeats longest_repeat checksum"),
         *_fields("i8", "tracks most_tracks vacant serial notes relinked pairs onsets"),
-        *_fields("i8", "rise rise_ticks fall_ticks stop_alert stop_ticks waited"),
-        *_fields("f8", "level calm_level slow_level stop_level level_jitter restless"),
+        *_fields("i8", "rise rise_ticks fall_ticks waited"),
+        *_fields("f8", "level calm_level slow_level level_jitter level_error restless"),
+        *_fields("f8", "stop_level stop_variance stop_gain stop_lift stop_unrest"),
         ("sky", "f8", (SKY_TERMS,)),  # the part of its change that is not yet in the floor
         ("verdict", VERDICT),
         # This frame's. Levels are in dB over the baseline; `floor` is an amplitude.

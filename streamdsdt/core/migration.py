@@ -9,6 +9,8 @@ tracks, each as a group of its own. An open rise of the whole band is dropped.
 Version 4 had three kinds of link. Its groups stay as they are, each track linked to its leader.
 
 Version 5 kept no occupancy of the band, which starts empty.
+
+Versions 4 to 6 kept a long mean of the stopband's level, from which its filter starts.
 """
 
 from typing import Any
@@ -90,15 +92,21 @@ def apply_version_4(model: Model, values: dict[str, Any], arrays: dict[str, NDAr
     tracks["odds"], tracks["copy_odds"] = SURE_ODDS * ~led, 2 * old["is_copy"] - 1
     tracks["settled"] = values["state"]["tick"]
     tracks["serial"] = old["serial"][old["teller"]] * (old["teller"] >= 0)
-    state = values["state"] | {"hop": 0}
-    apply_version_5(model, values | {"state": state}, arrays | {"tracks": tracks})
+    apply_version_5(model, values, arrays | {"tracks": tracks})
 
 
 def apply_version_5(model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
     """Fill a new model. Raises as `apply_snapshot` does."""
     rows = np.insert(arrays["rows"], memory.OCCUPIED, 0, axis=0)
-    state, tracks = values["state"] | {"onsets": 0}, _with_todays_fields(arrays["tracks"])
-    apply_snapshot(model, values | {"state": state}, arrays | {"rows": rows, "tracks": tracks})
+    apply_version_6(model, values, arrays | {"rows": rows})
+
+
+def apply_version_6(model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
+    """Fill a new model. Raises as `apply_snapshot` does."""
+    added = dict.fromkeys(("hop", "onsets", "level_error", "stop_lift", "stop_unrest"), 0)
+    state = added | values["state"] | {"stop_gain": values["state"]["level"], "stop_variance": 1}
+    tracks = _with_todays_fields(arrays["tracks"])
+    apply_snapshot(model, values | {"state": state}, arrays | {"tracks": tracks})
 
 
 def apply_any_version(
@@ -113,6 +121,8 @@ def apply_any_version(
         apply_version_4(model, values, arrays)
     elif "onsets" not in values["state"]:
         apply_version_5(model, values, arrays)
+    elif "stop_alert" in values["state"]:
+        apply_version_6(model, values, arrays)
     else:
         apply_snapshot(model, values, arrays)
 

@@ -325,8 +325,7 @@ class Model:
             if model["integrate"] and not self.linear:
                 faintest = min(faintest, _LEAST_CONTRAST_DB)
             baseline.reshape(*past, faintest, int(model["hop"]))
-            if surveying:
-                self._lay_out()
+            self._lay_out()
 
     def _forget_sums(self) -> None:
         """Drop the long sums, which were taken over noise that is no longer believed."""

@@ -34,7 +34,7 @@ def draw_profile(model: Model, frame: Floats, unit_db: float) -> Profile:
     floor, step, _ = choose_grid(state, spread, 0.0)
     height = law.height_of_amplitude(floor + step / 2, usual, model.linear)
     known = (np.abs(baseline) < -PRESENT_ABOVE) & (level > PRESENT_ABOVE)
-    noise = np.where(known, baseline + level, np.nan)
+    noise = np.where(known, baseline + model.row(memory.LIFT) + level, np.nan)
     curves = np.full((len(Profile._fields), model.bins), np.nan, np.float32)
     curves[:, model.span] = (
         np.where(residual > PRESENT_ABOVE, residual + baseline, np.nan),

@@ -12,6 +12,7 @@ from streamdsdt.core.detect.evidence import heights_row, weigh
 from streamdsdt.core.detect.extent import LINE_REACH, describe, grow, trim
 from streamdsdt.core.detect.history import date, forget, row_at, total
 from streamdsdt.core.detect.ignored import spills_from_ignored
+from streamdsdt.core.detect.leeway import skirt_leeway
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     DURATIONS,
@@ -103,7 +104,8 @@ def _follow_seed(
         if count > 1:
             low, high = trim(model, rows[PROFILE], hill["low"], hill["high"], hill["level"], shown)
             hill["low"], hill["high"] = min(low, hill["core_low"]), max(high, hill["core_high"])
-        weigh(model, rows, hill, means, ticks, dated if count == 1 else 0.0)
+        skirt = skirt_leeway(model, rows, hill, span)
+        weigh(model, rows, hill, means, ticks, dated if count == 1 else 0.0, skirt)
         hollow = rows[memory.RESIDUAL, hill["peak"]] < PRESENT_ABOVE and hill["low"] == hill["high"]
         if hill["amplitude"] < model["floor"] or hollow:
             continue
@@ -203,7 +205,7 @@ def search_tiles(
 ) -> None:
     """Look at every tile that this tick completes, and learn from them."""
     bins, tick, sums = model["bins"], model["tick"], rows[UNCLAIMED]
-    learning = (tick < _YOUNG_TICKS or (tick + 1) % _SAMPLED_TICKS == 0) and not model["stop_alert"]
+    learning = tick < _YOUNG_TICKS or (tick + 1) % _SAMPLED_TICKS == 0
     cells, top = np.int32(0), 0.0
     for k in range(bins):
         cells = np.int32(cells + np.int32(sums[k] != 1))

@@ -49,20 +49,21 @@ def test_tiles_are_paired_whatever_lies_beyond_them(count, highest):
 
 @pytest.mark.parametrize("bins", [8, 64, 65, 999])
 @pytest.mark.parametrize(("scale", "near"), [(memory.POWER, 1), (memory.STATISTIC, 0)])
-@pytest.mark.parametrize(("cut_height", "highest_ground"), [(0.9, 1.15), (9, 1.25)])
-def test_the_listed_peaks(bins, scale, near, cut_height, highest_ground):
+def test_the_listed_peaks(bins, scale, near):
     model = np.zeros(1, memory.STATE)[0]
-    model["scale"], model["peak_height"], model["cut_height"] = scale, 0.5, cut_height
+    model["scale"], model["peak_height"], model["least_contrast"] = scale, 0.5, 10**0.05 - 1
     rows = np.ones((memory.ROWS, -(-bins // 16) * 16 + 80), np.float32)
     heights, free = noise(1, bins)[0], np.arange(bins) % 3 > 0
     heights[[0, -1]], rows[memory.AVOIDED, :bins] = 30, np.where(free, 0, memory.MISSING)
+    rows[memory.OCCUPIED, :bins] = occupied = np.arange(bins) % 7 == 5
     count, noise_count = list_peaks(model, rows, heights, 0.25)
 
     def tops(reach):
         return (heights > 0.75) & (heights == ndimage.maximum_filter1d(heights, 2 * reach + 1))
 
     assert np.array_equal(rows[memory.HITS, :count], np.flatnonzero(tops(near)))
-    free &= np.mean([np.roll(heights, away) for away in (-8, -4, 4, 8)], axis=0) < highest_ground
+    ground = np.mean([np.roll(heights, away) for away in (-8, -4, 4, 8)], axis=0)
+    free &= ~occupied & (ground < 1.25)
     assert np.array_equal(rows[memory.WIDE, :noise_count], heights[tops(2 * near) & free])
 
 

@@ -5,7 +5,7 @@ import math
 from streamdsdt.core import memory
 from streamdsdt.core.bits import summit
 from streamdsdt.core.detect.extent import score_band
-from streamdsdt.core.detect.leeway import floor_leeway, skirt_leeway
+from streamdsdt.core.detect.leeway import floor_leeway
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import STATISTIC, Floats, Record
 from streamdsdt.core.noise.law import amplitude_of_height
@@ -33,14 +33,15 @@ def strongest_cell(model: Record, rows: Floats, hill: Record, index: int) -> tup
 
 @lean
 def weigh(
-    model: Record, rows: Floats, hill: Record, sums: Floats, ticks: int, dated: float
+    model: Record, rows: Floats, hill: Record, sums: Floats, ticks: int, dated: float, skirt: float
 ) -> None:
     """Take a hill's evidence from its best cell or from its sum, whichever is stronger.
 
     `sums` is the clipped mean of `ticks`, and `dated` the score since its likeliest start.
+    `skirt` is the leeway of its place.
     """
     low, high, doubt = hill["core_low"], hill["core_high"], 1 + model["doubt"]
-    misfit, skirt = floor_leeway(model, rows, low, high), skirt_leeway(model, rows, low, high)
+    misfit = floor_leeway(model, rows, low, high)
     cell, amplitude = strongest_cell(model, rows, hill, memory.NOBODY)
     amplitude *= (rows[memory.OWNER, cell] < 0) / math.sqrt(skirt)
     sure = amplitude_of_height(model["sure_height"], model["spread"], model["scale"] == STATISTIC)

@@ -2,7 +2,7 @@
 
 import math
 
-from streamdsdt.core.detect.extent import LINE_REACH
+from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import total
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import FLOOR, MISFIT, STATISTIC, Floats, Record
@@ -27,15 +27,16 @@ def floor_leeway(model: Record, rows: Floats, low: int, high: int) -> float:
 
 
 @lean
-def skirt_leeway(model: Record, rows: Floats, low: int, high: int) -> float:
-    """The higher of the floors beside the bins, as in a greatest-of CFAR.
+def skirt_leeway(model: Record, rows: Floats, hill: Record, region: tuple[int, int]) -> float:
+    """The higher of the floors beside a hill's region, as in a greatest-of CFAR.
 
     A rise that stays under it may only fill up a filter's skirt, or a chance dip of the floor.
     A wide one must also stand over what came before it.
     """
-    floor, bins = rows[FLOOR], high - low + 1
+    floor, low, high, bins = rows[FLOOR], hill["core_low"], hill["core_high"], core_bins(hill)
     reach = max(bins // 2, LINE_REACH)
-    below, above = floor[max(low - reach, 0)], floor[min(high + reach, model["bins"] - 1)]
+    below = floor[max(min(low - reach, region[0] - LINE_REACH), 0)]
+    above = floor[min(max(high + reach, region[1] + LINE_REACH), model["bins"] - 1)]
     under = total(floor, low, high) / bins
     # When the level drops, a wide part that stays may be all that has not gone deaf.
     unmoved = (model["slow_level"] - model["level"]) * (bins > WIDE_SHARE * model["bins"])

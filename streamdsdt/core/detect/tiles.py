@@ -33,8 +33,8 @@ def write_unclaimed(model: Record, rows: Floats) -> None:
     cap, cooling = np.float32(model["cap"]), np.float32(model["cooling"])
     for i in range(model["bins"]):
         value = min(one + (power[i] - one) * sharpness[i] * cooling, cap)
-        # A stopband lies far under its baseline, which says nothing of the noise's spread.
-        value = max(value, one) if excluded[i] < MISSING else value
+        # A stopband lies anywhere under its baseline, so only what plainly tops that is summed.
+        value = one if (excluded[i] < MISSING) & (value < cap) else value
         unclaimed[i] = value if owner[i] < 0 else one
 
 

@@ -289,7 +289,7 @@ def audio_passband(mean: Floats, real: bool, error: float = 0.0) -> tuple[int, i
     width = 2 * _NARROW_BINS[1]
     if not real or mean.size < _LARGE_FRAME // 2:
         return 0, mean.size, 0.0
-    work = _work_space(2, mean)
+    mean, work = fill_fades(mean, error, 0.0), _work_space(2, mean)
     _filter(mean, width, 1.0, (np.float64(MISSING), np.float64(MISSING)), work[0], work[1])
     plateau = work[0, : mean.size]
     knee = int(plateau[: max(2 * width, mean.size // width)].argmax())

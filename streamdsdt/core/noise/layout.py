@@ -22,6 +22,7 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
     bins = int(model["bins"])
     floor, count = rows[memory.BASELINE, :bins], max(int(_STOP_SHARE * bins), _STOP_BINS[0])
     least_noise = _NOISE_SHARES[bool(model["deep_chunks"])]
+    before = rows[memory.STOP_BINS, : model["stop_bins"]].astype(int)
     model["stop_bins"], model["deep_chunks"], model["passband_bins"] = 0, 0, bins
     model["passband_db"] = passband_db
     if bins < 4 * _STOP_BINS[0] or floor.min() > passband_db - _SHALLOW_DB:
@@ -30,11 +31,17 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
     sample = rows[memory.FLOOR, (_PLACES * (bins - 1)).astype(int)]
     roll_off = passband_db - max(sample[0], sample[-1])
     is_filter = max(roll_off, np.ptp(sample - _TO_SKY @ sample)) > _LEAST_DEPTH_DB
-    deepest = (floor <= np.partition(floor, count)[count] + 1).nonzero()[0]
+    lowest, low = np.partition(floor, (_STOP_BINS[0], count))[[_STOP_BINS[0], count]]
+    deepest = (floor <= min(low + 1, max((lowest + passband_db) / 2, lowest))).nonzero()[0]
     deepest = deepest[:: -(-deepest.size // _STOP_BINS[1])]
     depth = passband_db - float(floor[deepest].sum()) / deepest.size
     if depth > _SHALLOW_DB and (is_filter or roll_off > _SHALLOW_DB):
         rows[memory.STOP_BINS, : deepest.size] = deepest
+        if before.size:
+            model["stop_level"] += passband_db - depth - rows[memory.FLOOR, before].mean()
+        else:
+            model["stop_level"] = model["level"] + passband_db - depth
+            model["stop_gain"], model["stop_variance"] = model["level"], 1
         model["stop_bins"], model["stop_db"] = deepest.size, passband_db - depth
     if depth >= _LEAST_DEPTH_DB and is_filter:
         starts = np.arange(0, bins, width := chunk_bins(bins))

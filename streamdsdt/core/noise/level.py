@@ -189,6 +189,7 @@ def measure(
                 window *= 2
             continue
         level += total / cells
+        model["level_error"] = reach / AGREEMENT * math.sqrt(width / cells)
         spread = _SPREAD_PER_DEVIATION * distance / math.sqrt(max(cells * (cells - 1), 1.0))
         if not linear:
             spread *= 1 + _SINGLE_LOOK_SKEW * min(spread / SINGLE_LOOK_SPREAD, 1.0) ** 2

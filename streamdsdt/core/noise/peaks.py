@@ -6,6 +6,7 @@ from streamdsdt.core import memory
 from streamdsdt.core.bits import octave_of
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import STATISTIC, Floats, Record
+from streamdsdt.core.noise.decibels import to_decibels
 
 _BYTE, _WORD = 8, 64  # bits
 _APART = 4  # bins; no common window correlates these
@@ -40,22 +41,37 @@ def _ground(heights: Floats, i: int) -> float:
 
 
 @lean
+def _is_quiet(rows: Floats, i: int) -> bool:
+    return bool((rows[memory.AVOIDED, i] == 0) & (rows[memory.OCCUPIED, i] == 0))
+
+
+@lean
+def quiet_share(model: Record, rows: Floats) -> float:
+    """The share of the noise's bins whose peaks are listed as noise."""
+    quiet = np.int32(0)
+    for i in range(model["bins"]):
+        quiet = np.int32(quiet + np.int32(_is_quiet(rows, i)))
+    return float(min(max(quiet, 1) / model["noise_bins"], 1.0))
+
+
+@lean
 def list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tuple[int, int]:
     """List the peaks over the top-k's lower edge; return the lengths of the two lists.
 
-    The row HITS gets the bins of all, and the row WIDE the heights of those that are noise.
+    The row HITS gets the bins of all. The row WIDE gets the heights of those that are noise:
+    on low ground, in bins that are neither avoided nor were lately occupied.
     """
     near, words = 0 if model["scale"] == STATISTIC else 1, rows[memory.COARSE].view(np.uint64)
-    places, values, avoided = rows[memory.HITS], rows[memory.WIDE], rows[memory.AVOIDED]
-    # A cut that signals have raised must not let in more of them, which would raise it further.
-    peaks, noise_peaks, cut = 0, 0, level + min(model["cut_height"], 2 * model["peak_height"])
-    for word in range(_flag_peaks(heights, np.float32(level + model["peak_height"]), near, rows)):
+    places, values = rows[memory.HITS], rows[memory.WIDE]
+    peaks, noise_peaks, cut = 0, 0, np.float32(level + model["peak_height"])
+    raised = cut + to_decibels(1 + model["least_contrast"])
+    for word in range(_flag_peaks(heights, cut, near, rows)):
         bits = words[word]
         while bits:
             rest = bits & (bits - np.uint64(1))
             i, bits = _WORD * word + octave_of(bits - rest), rest
             sides = max(heights[max(i - 2 * near, 0)], heights[min(i + 2 * near, heights.size - 1)])
             places[peaks], values[noise_peaks] = i, heights[i]
-            is_noise = (heights[i] >= sides) & (not avoided[i]) & (_ground(heights, i) < cut)
+            is_noise = (heights[i] >= sides) & _is_quiet(rows, i) & (_ground(heights, i) < raised)
             peaks, noise_peaks = peaks + 1, noise_peaks + is_noise
     return peaks, noise_peaks

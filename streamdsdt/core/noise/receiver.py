@@ -17,7 +17,11 @@ from streamdsdt.core.noise.level import AGREEMENT, chunk_bins
 from streamdsdt.core.noise.sums import variance_of
 
 MEMORY = 256  # independent frames that the floor is a mean of
-_ALERT_TICKS, _ALERT_SCORE, _MARGIN = 16, 3.5, 2.5  # the last two in standard errors
+_LEVEL_ERRORS, _JUMP_SCORE = 2.5, 3.0  # standard errors that show a change of gain, and of stopband
+_MEDIAN_VARIANCE = 2.25  # of the stopband's height, over that of a mean of independent bins
+_DRIFT_DB = 0.5  # the variance that a small change of gain adds to it, for each dB
+_STILL_TICKS = 32  # that a still stopband's level is a mean of
+_SLIGHT_DB = 0.25  # a smaller change of the floor is not worth making
 _EMPTY_DB = 20.0  # under the passband; whatever lifts all that is this deep is no signal
 _SKY_STEP_DB = 0.05  # from which a change of the sky is put into the floor
 _SKY_LAG = 6.0  # ticks
@@ -41,48 +45,53 @@ def _stopband_height(model: Record, rows: Floats, level: float) -> float:
 
 
 @lean
-def lift_stopband(model: Record, rows: Floats, level: float) -> bool:
-    """Take the converter's floor out of the residual, where the gain has sunk towards it.
+def _follow_stopband(model: Record, rows: Floats, level: float, depth: float) -> float:
+    """A Kalman filter on the stopband's level; return the most that it lies over its floor.
 
-    Return whether it has. The lift row then says by how much.
+    It may have moved with the gain by any part of the way, and is otherwise all but still.
     """
-    if not model["stop_bins"]:
-        return False
-    depth, height = model["passband_db"] - model["stop_db"], _stopband_height(model, rows, level)
-    error, now = 1.5 * model["spread"] / math.sqrt(model["stop_bins"]), level + model["stop_db"]
-    model["stop_ticks"] = min(model["stop_ticks"] + 1, MEMORY)
-    model["stop_level"] += (now + height - model["stop_level"]) / model["stop_ticks"]
-    # The converter's floor stays where it has been, whatever the gain does.
-    room = model["stop_level"] - now
-    chunks = model["passband_bins"] / chunk_bins(model["bins"])
-    chance = AGREEMENT * model["chunk_error"] / math.sqrt(chunks)
-    rises = room > chance + error / math.sqrt(model["stop_ticks"]) and height > -_MARGIN * error
-    if depth < _EMPTY_DB or height < _ALERT_SCORE * error:
-        height = min(height, room + error / 2 - _MARGIN * error)
-    else:
-        rises = True
-    model["stop_alert"] = _ALERT_TICKS if rises else model["stop_alert"]
-    height += _MARGIN * error
-    if not model["stop_alert"] or height <= 0:
-        return False
-    # The converter's share of the passband's noise, which gives both levels that were measured.
-    share = min((to_power(height) - 1) / (to_power(depth) - 1), 1.0)
-    kept, converter = (
-        np.float32(1 - share),
-        np.float32(share * to_power(model["passband_db"] - model["floor_db"])),
-    )
-    residual, lift, floor = rows[memory.RESIDUAL], rows[memory.LIFT], rows[memory.FLOOR_POWER]
-    for i in range(model["bins"]):
-        lift[i] = to_decibels(max(kept + converter / floor[i], np.float32(1)))
-        residual[i] -= lift[i]
-    return True
+    leeway = _LEVEL_ERRORS * model["level_error"]
+    gain = min(max(model["stop_gain"], level - leeway), level + leeway)
+    step, model["stop_gain"] = gain - model["stop_gain"], gain
+    noise = _MEDIAN_VARIANCE * model["spread"] ** 2 / model["stop_bins"]
+    variance = model["stop_variance"] + noise / _STILL_TICKS**2
+    variance += abs(step) * (_DRIFT_DB + abs(step) / 4)
+    expected = model["stop_level"] + max(step, 0.0) - level - model["stop_db"]
+    miss = _stopband_height(model, rows, level) - expected
+    # Signals only add, so the misses under it show how much it moves of itself.
+    model["stop_unrest"] += (2 * min(miss, 0.0) ** 2 - model["stop_unrest"]) / (2 * _STILL_TICKS)
+    variance += max(model["stop_unrest"] - 2 * noise, 0.0)
+    if miss > 0 and depth > _EMPTY_DB:  # else it may be a signal
+        variance += max(miss**2 - _JUMP_SCORE**2 * (variance + noise), 0.0) * _JUMP_SCORE**2
+    trust = variance / (variance + noise)
+    height = expected + trust * min(miss, _JUMP_SCORE * math.sqrt(variance + noise))
+    model["stop_level"], model["stop_variance"] = height + level + model["stop_db"], trust * noise
+    return float(height + math.sqrt(model["stop_variance"]))
 
 
 @lean
-def follow_slow_level(model: Record) -> None:
-    """Keep the mean level of the frames that the floor was learned from."""
-    model["slow_level"] += (model["level"] - model["slow_level"]) / min(model["tick"] + 1, MEMORY)
-    model["stop_alert"] = max(model["stop_alert"] - 1, 0)
+def lift_stopband(model: Record, rows: Floats, level: float) -> None:
+    """Give the floor the shape that has both this frame's level and its stopband's.
+
+    The row LIFT then says by how much that lies over the learned one.
+    """
+    depth, was_lifted = model["passband_db"] - model["stop_db"], model["stop_lift"]
+    height = _follow_stopband(model, rows, level, depth) if model["stop_bins"] else 0.0
+    height = min(height, depth) * (height > _SLIGHT_DB)
+    model["stop_lift"] = height
+    if not (height or was_lifted):
+        return
+    # The converter's floor is white. This much more of it, and less gain, give both levels.
+    share = (to_power(height) - 1) / max(to_power(depth) - 1, memory.TINY)
+    kept = np.float32(1 - share)
+    converter = np.float32(share * to_power(model["passband_db"] - model["floor_db"]))
+    residual, lift, powers = rows[memory.RESIDUAL], rows[memory.LIFT], rows[memory.FLOOR_POWER]
+    floor, unit_db = rows[memory.FLOOR], np.float32(model["floor_db"])
+    for i in range(model["bins"]):
+        power = to_power(floor[i] - unit_db)
+        ratio = max(kept + converter / power, np.float32(1))
+        lift[i], powers[i] = to_decibels(ratio), power * ratio
+        residual[i] -= lift[i]
 
 
 @lean
@@ -147,7 +156,8 @@ def take_back_floor(
     Return the first and last bin that were restored, which may be none.
     """
     (low, high), former, floor = span, rows[memory.FORMER], rows[memory.FLOOR]
-    if high - low < _SUNK_BINS or former[(low + high) // 2] < floor[(low + high) // 2] + _SUNK_DB:
+    middle = (low + high) // 2
+    if high - low < _SUNK_BINS or former[middle] < floor[middle] + _SLIGHT_DB:
         return 1, 0
     ratio = rise = 0.0
     for i in range(low, high + 1):

@@ -15,6 +15,7 @@ _JUDGED = 5  # adjacent details that prove one another
 _COARSEST = 4  # cells at the top of the pyramid
 _SPARE_CELLS = 64  # two for each level of the highest pyramid
 _NEAR, _FAR = np.float32(0.75), np.float32(0.25)  # linear interpolation to a grid twice as fine
+_QUARTIC = np.float32(3 / 128)  # of a third difference, in the average interpolation of order 5
 NOISY_DB = 1.0  # a mean with more error than this still shows the fades of single frames
 _FADE_ALLOWANCE = 0.06  # of the error, for each doubling of the bins from:
 _FEW_BINS = 256
@@ -77,12 +78,18 @@ def _halve(fine: Floats, coarse: Floats) -> None:
 
 @lean
 def _refine(coarse: Floats, fine: Floats, variance: float, out: Floats, squares: Floats) -> None:
-    """Interpolate `coarse` to the grid of `fine`, and add the detail that is not noise."""
-    out[0] = coarse[0] + _FAR * (coarse[0] - coarse[1])
-    out[2 * coarse.size - 1] = coarse[-1] + _FAR * (coarse[-1] - coarse[-2])
-    for i in range(coarse.size - 1):
-        out[2 * i + 1] = _NEAR * coarse[i] + _FAR * coarse[i + 1]
-        out[2 * i + 2] = _FAR * coarse[i] + _NEAR * coarse[i + 1]
+    """Interpolate `coarse` to the grid of `fine`, and add the detail that is not noise.
+
+    Each cell keeps its mean (Donoho's average interpolation), so a filter's knee is not cut off.
+    """
+    for i in range(coarse.size):
+        before, after = max(i - 1, 0), min(i + 1, coarse.size - 1)
+        step = _FAR * (coarse[after] - coarse[before]) / np.float32(after - before)
+        if 2 <= i < coarse.size - 2:
+            step += _QUARTIC * (
+                2 * (coarse[after] - coarse[before]) - coarse[i + 2] + coarse[i - 2]
+            )
+        out[2 * i], out[2 * i + 1] = coarse[i] - step, coarse[i] + step
     for i in range(fine.size):
         squares[i + 2] = (fine[i] - out[i]) * (fine[i] - out[i])
     squares[0] = squares[1] = squares[2]

@@ -62,13 +62,7 @@ def _fill_holes(model: Record, rows: Floats, power: Floats) -> None:
 
 @lean
 def write_powers(
-    model: Record,
-    rows: Floats,
-    frame: Floats,
-    noise: float,
-    holes: bool,
-    lifted: bool,
-    power: Floats,
+    model: Record, rows: Floats, frame: Floats, noise: float, holes: bool, power: Floats
 ) -> None:
     """Write the frame as powers over its mean noise."""
     bins, noise_db = power.size, noise + model["floor_db"]
@@ -77,11 +71,7 @@ def write_powers(
         for i in range(bins):
             excess = np.float32(POWER_PER_SCORE) * (residual[i] - middle)
             power[i] = max(np.float32(1) + excess, np.float32(POWER_PER_SCORE))
-    elif (
-        model["scale"] == memory.POWER
-        and not (model["quantum"] or lifted)
-        and abs(noise_db) < _PLAIN_DB
-    ):
+    elif model["scale"] == memory.POWER and not model["quantum"] and abs(noise_db) < _PLAIN_DB:
         # Powers need no way back from decibels. They are clamped as bits, which NaN has too.
         gain, floor = np.float32(model["gain"] / to_power(noise_db)), rows[memory.FLOOR_POWER]
         least = np.float32(to_power(noise_db - _PLAIN_DB)).view(np.int32)

@@ -109,7 +109,7 @@ def follow_level(model: Record, rows: Floats, tracks: Records, level: float) -> 
     model["level_jitter"] = max(
         jitter * pace if change > jitter else jitter / pace, 1 / _JITTER_MEMORY
     )
-    least = max(RISE_DB, _RISE_JITTERS * jitter)
+    least = max(RISE_DB, _RISE_JITTERS * max(jitter, model["level_error"]))
     risen = rise > least / 2
     model["fall_ticks"] = model["fall_ticks"] + 1 if rise < -least / 2 else 0
     away = risen or model["fall_ticks"] > 0
