@@ -116,7 +116,9 @@ def _learn(model: Record, rows: Floats, tracks: Records, overloaded: bool) -> No
     for i in range(bins):
         avoided[i] = excluded[i]
     # The floor keeps its shape at a high gain, from which that at any lower one follows.
-    learned_lift = np.float32(min(_LEARNED_LIFT + 1 / max(model["stop_lift"], 1.0), 1.0))
+    # A slight lift, or that of a young floor, is more likely the floor's own error.
+    belief = max(min(model["stop_lift"], model["tick"] * _LEARNED_LIFT), 1.0)
+    learned_lift = np.float32(min(_LEARNED_LIFT + 1 / belief, 1.0))
     for i in range(bins if model["stop_lift"] else 0):
         residual[i] += learned_lift * rows[memory.LIFT, i]
     for index in range(model["tracks"]):

@@ -77,7 +77,8 @@ def lift_stopband(model: Record, rows: Floats, level: float) -> None:
     """
     depth, was_lifted = model["passband_db"] - model["stop_db"], model["stop_lift"]
     height = _follow_stopband(model, rows, level, depth) if model["stop_bins"] else 0.0
-    height = min(height, depth) * (height > _SLIGHT_DB)
+    chance = max(model["stop_gain"] - level, 0.0)  # by which this frame's level errs downwards
+    height = min(height, depth) * (height > chance + 2 * _SLIGHT_DB)
     model["stop_lift"] = height
     if not (height or was_lifted):
         return

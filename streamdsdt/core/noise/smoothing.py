@@ -86,9 +86,9 @@ def _refine(coarse: Floats, fine: Floats, variance: float, out: Floats, squares:
         before, after = max(i - 1, 0), min(i + 1, coarse.size - 1)
         step = _FAR * (coarse[after] - coarse[before]) / np.float32(after - before)
         if 2 <= i < coarse.size - 2:
-            step += _QUARTIC * (
-                2 * (coarse[after] - coarse[before]) - coarse[i + 2] + coarse[i - 2]
-            )
+            bend = 2 * (coarse[after] - coarse[before]) - coarse[i + 2] + coarse[i - 2]
+            most = _FAR * abs(step)  # or a filter's edge would ring
+            step += min(max(_QUARTIC * bend, -most), most)
         out[2 * i], out[2 * i + 1] = coarse[i] - step, coarse[i] + step
     for i in range(fine.size):
         squares[i + 2] = (fine[i] - out[i]) * (fine[i] - out[i])
