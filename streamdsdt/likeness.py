@@ -13,11 +13,13 @@ _UNLIKE_WIDTHS = 4  # a carrier inside a channel so much wider is another emitte
 _NARROW_BINS = 4  # under this, a width tells more of the window than of the signal
 _PLAIN_SNR_DB = 15.0  # a fainter signal comes in pieces, whose lengths tell nothing
 _VOICES = ("am", "fm", "ssb")
+_PAUSING = ({"carrier", "am"}, {"carrier", "fm"})  # a voice that keeps silent
 _PACKET_SECONDS, _UNLIKE_PACKETS = 0.25, 1.7
 _BURST_SECONDS, _UNLIKE_BURSTS = 1.0, 5.0  # a button may be held for a while
 _SLACK_FRAMES = 3
 _UNLIKE_BURST_DB, _UNLIKE_DB = 10.0, 15.0
 _Key = TypeVar("_Key")
+_CENTRE = itemgetter(0)
 
 
 class Place(NamedTuple):
@@ -33,11 +35,17 @@ class Place(NamedTuple):
         >>> [Place(100, 10, 1).matches(Place(103, width, 1)) for width in (20, 50)]
         [True, False]
         """
-        step = max(self.step, other.step)
-        narrow, wide = sorted((self.width, other.width))
-        alike = wide <= slack * _UNLIKE_WIDTHS * max(narrow, _NARROW_BINS * step)
-        reach = max(slack * max(narrow / 2, step), step)
-        return alike and abs(self.centre - other.centre) <= reach
+        step, narrow = max(self.step, other.step), min(self.width, other.width)
+        reach = max(slack * narrow / 2, slack * step, step)
+        return abs(self.centre - other.centre) <= reach and self.is_as_wide(other, slack)
+
+    def is_as_wide(self, other: "Place", slack: float = 1.0) -> bool:
+        """Whether their widths are alike."""
+        (_, narrow, step), (_, wide, other_step) = self, other
+        if narrow > wide:
+            narrow, wide = wide, narrow
+        least = _NARROW_BINS * (step if step > other_step else other_step)
+        return wide <= slack * _UNLIKE_WIDTHS * (narrow if narrow > least else least)
 
 
 class Places(Generic[_Key]):
@@ -53,12 +61,12 @@ class Places(Generic[_Key]):
         self.remove(key)
         self._by_key[key] = place
         self._widest_step = max(self._widest_step, place.step)
-        insort(self._by_centre, (place.centre, key), key=itemgetter(0))
+        insort(self._by_centre, (place.centre, key), key=_CENTRE)
 
     def remove(self, key: _Key) -> None:
         """Forget a signal, if it is known."""
         if place := self._by_key.pop(key, None):
-            first = bisect_left(self._by_centre, place.centre, key=itemgetter(0))
+            first = bisect_left(self._by_centre, place.centre, key=_CENTRE)
             del self._by_centre[self._by_centre.index((place.centre, key), first)]
 
     def find(self, place: Place, slack: float = 1.0) -> _Key | None:
@@ -68,9 +76,11 @@ class Places(Generic[_Key]):
     def find_all(self, place: Place, slack: float = 1.0) -> list[_Key]:
         """Those that match, the nearest first."""
         reach = slack * max(place.width / 2, place.step, self._widest_step)
-        first = bisect_left(self._by_centre, place.centre - reach, key=itemgetter(0))
-        stop = bisect_right(self._by_centre, place.centre + reach, key=itemgetter(0))
-        near = sorted(self._by_centre[first:stop], key=lambda each: abs(each[0] - place.centre))
+        first = bisect_left(self._by_centre, place.centre - reach, key=_CENTRE)
+        stop = bisect_right(self._by_centre, place.centre + reach, key=_CENTRE)
+        near = self._by_centre[first:stop]
+        if len(near) > 1:
+            near.sort(key=lambda each: abs(each[0] - place.centre))
         return [key for _, key in near if self._by_key[key].matches(place, slack)]
 
 
@@ -108,8 +118,7 @@ class Signature(NamedTuple):
 
     def is_like(self, other: "Signature") -> bool:
         """Whether one sender could have made both, wherever they lie."""
-        moved = other.place._replace(centre=self.place.centre)
-        return self.place.matches(moved) and self._distance(other) <= 1
+        return self.place.is_as_wide(other.place) and self._distance(other) <= 1
 
     def nearest(self, known: Iterable[tuple[_Key, "Signature"]]) -> _Key | None:
         """Of senders whose places match this one's, the most alike, if any is."""
@@ -123,27 +132,28 @@ class Signature(NamedTuple):
 
     def towards(self, other: "Signature", share: float) -> "Signature":
         """A running mean's next value."""
-
-        def mixed(old: float | None, new: float | None) -> float | None:
-            return old if new is None else new if old is None else old + (new - old) * share
-
-        place = (a + (b - a) * share for a, b in zip(self.place, other.place, strict=True))
+        (centre, width, step), new = self.place, other.place
         return Signature(
-            Place(*place),
+            Place(
+                centre + (new.centre - centre) * share,
+                width + (new.width - width) * share,
+                step + (new.step - step) * share,
+            ),
             fuller_name(self.modulation, other.modulation),
-            mixed(self.power_db, other.power_db),
-            mixed(self.seconds, other.seconds),
+            _mixed(self.power_db, other.power_db, share),
+            _mixed(self.seconds, other.seconds, share),
             other.tick or self.tick,
         )
 
     def _distance(self, other: "Signature") -> float:
         """In modulation, length and power. Over 1 they are unlike."""
-        names = {self.modulation, other.modulation} - {None}
-        if len(names) > 1 and names not in ({"carrier", "am"}, {"carrier", "fm"}):
+        ours, theirs = self.modulation, other.modulation
+        if ours and theirs and ours != theirs and {ours, theirs} not in _PAUSING:
             return math.inf
+        is_voice = ours in _VOICES or theirs in _VOICES
         distance, unlike_db = 0.0, _UNLIKE_DB
-        if self.seconds is not None and other.seconds is not None and names.isdisjoint(_VOICES):
-            short, long = sorted((self.seconds, other.seconds))
+        if self.seconds is not None and other.seconds is not None and not is_voice:
+            short, long = min(self.seconds, other.seconds), max(self.seconds, other.seconds)
             if short < _BURST_SECONDS:
                 ratio = _UNLIKE_PACKETS if short < _PACKET_SECONDS else _UNLIKE_BURSTS
                 slack = _SLACK_FRAMES * max(self.tick, other.tick)
@@ -152,6 +162,10 @@ class Signature(NamedTuple):
         if self.power_db is not None and other.power_db is not None:
             distance = max(distance, abs(self.power_db - other.power_db) / unlike_db)
         return distance
+
+
+def _mixed(old: float | None, new: float | None, share: float) -> float | None:
+    return old if new is None else new if old is None else old + (new - old) * share
 
 
 def fuller_name(old: _Key | None, new: _Key | None) -> _Key | None:

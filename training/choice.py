@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from streamdsdt.core.link.score import COPY, HIDDEN, PART
+from streamdsdt.core.link.score import COPY, PART
 from training.network import Floats, Layers, Slope, descend
 
 SEPARATE = -1
@@ -55,7 +55,7 @@ def _slope(labels: NDArray, sizes: NDArray, costs: Floats, values: Floats) -> Fl
     return error * (costs / len(sizes)).repeat(sizes)[:, None]
 
 
-def fit_choices(questions: Questions, seed: int, epochs: int) -> Layers:
+def fit_choices(questions: Questions, hidden: tuple[int, ...], seed: int, epochs: int) -> Layers:
     """A network whose values are the log-odds of PART and COPY against choosing none."""
     features, labels, sizes, costs = questions
     starts, steps = np.cumsum(sizes) - sizes, epochs * len(sizes) // _BATCH
@@ -68,4 +68,4 @@ def fit_choices(questions: Questions, seed: int, epochs: int) -> Layers:
             rows += np.arange(len(rows))
             yield rows, partial(_slope, labels[rows], counts, costs[chosen])
 
-    return descend(features, (*HIDDEN, COPY + 1), seed, batches, steps)
+    return descend(features, (*hidden, COPY + 1), seed, batches, steps)

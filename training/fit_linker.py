@@ -4,7 +4,8 @@ Each scene goes through the detector, which keeps every question that a track as
 a right answer if the simulator gave the cells of both to one transmission.
 
 The questions depend on the links so far, so there are two rounds. A first score is fitted with
-linking off, and blind to groups. It then links the scenes on which the final one is fitted.
+linking off, and blind to groups, and so is the gate. They then link the scenes on which the final
+score is fitted.
 """
 
 import argparse
@@ -19,18 +20,19 @@ from threadpoolctl import threadpool_limits
 from streamdsdt import Detector
 from streamdsdt.core import output
 from streamdsdt.core.link import score
-from streamdsdt.core.link.features import GROUPS, NAMES
+from streamdsdt.core.link.features import GATED, GROUPS, NAMES
 from training.choice import SEPARATE, Questions, fit_choices, join
 from training.labels import label
 from training.network import Layers
 from training.scenes import Scene, draw_scene
 
-SCENES, EPOCHS = 12000, 16  # seeds from here up are left for judging
+SCENES, EPOCHS = 14000, 16  # seeds from here up are left for judging
 PROBED = range(SCENES, SCENES + 40)
-_FIRST_ROUND = 1 / 12  # of the scenes
+_FIRST_ROUND = 1 / 8  # of the scenes
 # The mean and spread of what is added to a scene's log-odds. If the links so far were mostly right,
 # the final score would learn to repeat them, and never mend one that real signals have made wrong.
 _BIAS = (-0.5, 2.5)
+_RARE, _LARGEST = 1e-3, 90.0  # the share of pairs beyond each end of a feature's range; its most
 _MOST_PAIRS = 200_000  # that a scene can give
 _QUESTIONS_A_SCENE = 120  # so that a scene in many pieces does not outweigh the rest
 _MAJOR_DB, _MOST_COST = 10.0, 6.0  # under the strongest track; against that of a scrap
@@ -39,7 +41,7 @@ _MAJOR_DB, _MOST_COST = 10.0, 6.0  # under the strongest track; against that of 
 _MERGE_COST = 1.5
 _MERGE_COSTS = {"devices": 0.25, "sound_file": 0.25}
 _MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech"], 0.5)
-_MERGE_COSTS |= dict.fromkeys(["telemetry", "weak_signal_band"], 1)
+_MERGE_COSTS |= {"telemetry": 1, "weak_signal_band": 2}
 _MERGE_COSTS |= dict.fromkeys(["carriers", "channels", "chords", "combs", "dialling", "sweeps"], 3)
 _SPUR_COST = 0.05  # of losing a steady line for as long as the receiver is overloaded
 _OVERLOAD_DB = 6.0  # over the whole band's noise, from which a signal bends the floor
@@ -50,12 +52,8 @@ def ask(scene: Scene, layers: Layers | None, bias: ArrayLike = 0) -> NDArray[np.
 
     `bias` is added to the log-odds.
     """
-    buffers = output.Output(4096)
-    buffers.linker, buffers.pairs = np.zeros(1, score.LINKER), np.zeros(_MOST_PAIRS, score.PAIR)
-    buffers.linker["layer_2"][0, -1] = -20
-    for name, layer in (layers or {}).items():
-        buffers.linker[name] = layer
-    buffers.linker["layer_2"][0, -1] += bias
+    buffers = output.Output(4096, layers or {}, _MOST_PAIRS)
+    buffers.linker["layer_2"][0, -1, : score.COPY + 1] += bias if layers else -20
     with output.used(buffers):
         detector = Detector(seed=0, ignore=scene.spike)
         detector.process_many(scene.power)
@@ -86,6 +84,12 @@ def _is_major(pairs: NDArray[np.void]) -> NDArray[np.bool_]:
     return (share_db > -_MAJOR_DB) & (_feature(pairs, "confirmed") > _feature(pairs, "broadband"))
 
 
+def _is_in_one_place(pairs: NDArray[np.void]) -> NDArray[np.bool_]:
+    """Whether the cores of each pair share most of the bins of both."""
+    lows, highs = pairs["boxes"][:, :, 2], pairs["boxes"][:, :, 3] + 1
+    return 2 * (highs.min(axis=1) - lows.max(axis=1)) > highs.max(axis=1) - lows.min(axis=1)
+
+
 def examples(scene: Scene, seed: int, layers: Layers | None) -> Questions:
     """Some of a scene's questions, with their answers and what a wrong one costs."""
     bias = np.random.default_rng([seed, 3]).normal(*_BIAS)
@@ -97,6 +101,10 @@ def examples(scene: Scene, seed: int, layers: Layers | None) -> Questions:
     is_cause = (overload + _feature(pairs, "other_lead") > _OVERLOAD_DB) & (senders[:, 1] > 0)
     is_cause &= (_feature(pairs, "other_silence") < 10) & (scene.style == "devices")
     labels[is_cause & (senders[:, 0] == 0)] = score.COPY
+    if scene.style == "weak_signal_band":  # stations that fade in turn on one track are as one
+        labels[_is_in_one_place(pairs) & (labels == SEPARATE) & (senders > 0).all(axis=1)] = (
+            score.PART
+        )
     linked = np.bincount(np.arange(len(sizes)).repeat(sizes), labels != SEPARATE) > 0
     asker, major = senders[first, 0], _is_major(pairs)[first]
     # A few questions settle whether a lone signal is cut in two, and many whether a crowd merges.
@@ -122,12 +130,32 @@ def gather(seeds: range, layers: Layers | None) -> Questions:
         return join(list(pool.map(partial(examples_of_seed, layers=layers), seeds, chunksize=20)))
 
 
-def fit_without_groups(questions: Questions, seed: int) -> Layers:
-    """The first round's score."""
-    questions.features[:, GROUPS:] = 0
-    layers = fit_choices(questions, seed, EPOCHS)
-    layers["layer_0"][GROUPS:-1] = 0
-    return layers
+def _confine(questions: Questions) -> Layers:
+    """Keep the features within their usual range, and return that."""
+    features = np.nan_to_num(questions.features, copy=False)
+    usual = np.quantile(features[::7], (_RARE, 1 - _RARE), axis=0).clip(-_LARGEST, _LARGEST)
+    features.clip(*usual, out=features)
+    return {"range": np.float32(usual)}
+
+
+def _fit(name: str, questions: Questions, count: int, seed: int) -> Layers:
+    """The gate or the score, on so many of the features."""
+    questions = questions._replace(features=questions.features[:, :count])
+    layers = fit_choices(questions, score.HIDDEN[name], seed, EPOCHS)
+    return {f"{name}_{n}": layer for n, layer in enumerate(layers.values())}
+
+
+def fit_first(questions: Questions) -> Layers:
+    """The gate, and the first round's score."""
+    layers = _confine(questions) | _fit("layer", questions, GROUPS, 0)
+    layers["layer_0"] = np.insert(layers["layer_0"], [GROUPS] * (len(NAMES) - GROUPS), 0, axis=0)
+    # What the gate turns away is lost, and what it lets through only costs time.
+    return layers | _fit("gate", questions._replace(costs=np.ones_like(questions.costs)), GATED, 0)
+
+
+def fit_final(questions: Questions, first: Layers, seed: int) -> Layers:
+    """The first round's gate, with a score for what passes it."""
+    return first | _confine(questions) | _fit("layer", questions, len(NAMES), seed)
 
 
 def probe(features: NDArray[np.float32]) -> NDArray[np.float64]:
@@ -150,10 +178,10 @@ def main() -> None:
     threadpool_limits(1)  # so that the weights do not depend on the number of cores
     examples_of_seed(0, None)  # compiles the detector once, for all workers
     early = round(_FIRST_ROUND * args.scenes)
-    first = fit_without_groups(gather(range(early), None), 0)
+    first = fit_first(gather(range(early), None))
     questions = gather(range(early, args.scenes), first)
     print(f"{len(questions.sizes)} questions about {len(questions.labels)} pairs")
-    save(fit_choices(questions, args.seed, EPOCHS), args.output)
+    save(fit_final(questions, first, args.seed), args.output)
 
 
 if __name__ == "__main__":

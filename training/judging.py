@@ -21,7 +21,8 @@ class Tally(NamedTuple):
 
     @property
     def f1(self) -> float:
-        return 2 * self.found / max(self.plain + self.found + self.spare, 1)
+        whole = self.plain + self.found + self.spare
+        return 2 * self.found / whole if whole else 1.0
 
 
 def judge(scene: Scene) -> Tally:

@@ -72,10 +72,10 @@ class Receiver:
 
     def convert(self, samples: Samples) -> Samples:
         """Through the mixer's spurs, imbalance and offset, and into the converter's rails."""
-        if self.is_audio:
-            return np.clip(samples.real * np.float32(2**0.5), -self.rail, self.rail)
         if self.oscillator is not None:
             samples = samples * np.resize(self.oscillator, samples.size)
+        if self.is_audio:
+            return np.clip(samples.real * np.float32(2**0.5), -self.rail, self.rail)
         if self.second_order:
             samples = samples + np.complex64(self.second_order) * np.abs(samples)
         samples = samples + np.complex64(self.image) * samples.conj() + np.complex64(self.dc)
@@ -163,10 +163,20 @@ def reference_spurs(rng: Generator, receiver: Receiver, fft: int) -> None:
     receiver.oscillator = phasor(depth / np.pi * np.sin(2 * np.pi * offset / fft * np.arange(fft)))
 
 
-def cheap_mixer(rng: Generator, receiver: Receiver, fft: int) -> None:
-    """Give a receiver a dongle's tuner, which leaves ghosts of a strong signal in odd places."""
+def _add_images(rng: Generator, receiver: Receiver, fft: int, depths_db: Samples) -> None:
     spurs = np.zeros(fft, complex)
-    spurs[rng.integers(fft, size=3)] = 10 ** (-rng.uniform(25, 60, 3) / 20)
+    spurs[rng.integers(fft, size=depths_db.size)] = 10 ** (-depths_db / 20)
     spurs[0] = 1
     receiver.oscillator = (fft * np.fft.ifft(spurs)).astype(np.complex64)
+
+
+def resampler(rng: Generator, receiver: Receiver, fft: int) -> None:
+    """Give audio the faint images that a change of its sample rate leaves all over the band."""
+    depths_db = rng.uniform(45, 85) + rng.uniform(0, 12, int(spread(rng, 2, 24)))
+    _add_images(rng, receiver, fft, depths_db)
+
+
+def cheap_mixer(rng: Generator, receiver: Receiver, fft: int) -> None:
+    """Give a receiver a dongle's tuner, which leaves ghosts of a strong signal in odd places."""
+    _add_images(rng, receiver, fft, rng.uniform(25, 60, 3))
     receiver.second_order = 10 ** (-rng.uniform(20, 60) / 20) * np.exp(2j * np.pi * rng.random())

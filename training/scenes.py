@@ -15,6 +15,7 @@ from training.receiver import (
     draw_receiver,
     eight_bits,
     reference_spurs,
+    resampler,
 )
 from training.sweeps import Sweeps
 from training.traffic import Traffic
@@ -29,12 +30,13 @@ STYLES = {
     "carriers": (3, 0.05),
     "decoys": (7, 0),
     "close_up": (19, 0.35),
-    "sound_file": (4, 1),
-    "telemetry": (11, 0.3),
+    "sound_file": (5, 1),
+    "telemetry": (13, 0.3),
+    "morse": (5, 0.8),
     "packets": (4, 0.6),
     "shared_band": (6, 0),
     "raster": (21, 0.05),
-    "weak_signal_band": (16, 0.8),
+    "weak_signal_band": (21, 0.85),
     "chords": (7, 0.9),
     "dialling": (10, 0.9),
     "hopper": (3, 0),
@@ -100,6 +102,12 @@ def _set_up(rng: Generator, style: str, frames: int = 0) -> tuple[Air, Receiver]
         cheap_mixer(rng, receiver, fft)
     if style in ("calls", "close_up") and rng.random() < 0.3:
         reference_spurs(rng, receiver, fft)
+    if (
+        is_audio
+        and style in ("close_up", "morse", "sound_file", "telemetry")
+        and rng.random() < 0.4
+    ):
+        resampler(rng, receiver, fft)
     if style == "devices" and rng.random() < 0.25:  # a dongle's AGC
         receiver.pulled_from_db, receiver.recovery_frames = rng.uniform(8, 25), spread(rng, 0.1, 30)
     if (

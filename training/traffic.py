@@ -257,13 +257,22 @@ class Traffic:
     def telemetry(self) -> None:
         """Radiosondes and teleprinters: FSK that is mostly on all along, with its many lobes."""
         rng = self.rng
-        for _ in range(rng.integers(1, 4)):
+        for _ in range(rng.integers(1, 3)):
             width, index = spread(rng, 8, max(self.span / 4, 24)), spread(rng, 0.7, 14)
             baud, word = width / (index + 1), rng.integers(3, 12) * (rng.random() < 0.6)
             repeat = int(spread(rng, 16, 600)) * (rng.random() < 0.5)
             waveform = w.fsk(baud, baud * index, 2, spread(rng, 0.01, 0.3), repeat, word)
             snr_db = rng.uniform(8, 42) + 40 * (rng.random() < 0.15)
-            self.station(waveform._replace(width=1.5 * width), snr_db, 0.7)
+            for _ in range(rng.choice([1, 1, 2, 3])):  # senders of one make
+                self.station(waveform._replace(width=1.5 * width), snr_db + rng.normal(0, 3), 0.7)
+
+    def morse(self) -> None:
+        """A loud station with its key clicks, among fainter ones."""
+        rng = self.rng
+        for n in range(rng.integers(1, 6)):
+            unit, rise = spread(rng, 0.3, LONGEST_PAUSE / 6), spread(rng, 0.01, 0.2)
+            snr_db = rng.uniform(3, 25) if n else rng.uniform(20, 55)
+            self.station(w.pulses("morse", unit, 0, rise), snr_db, 0.4)
 
     def packets(self) -> None:
         """Faint bursts that fill much of a narrow passband, and open with a preamble's lines."""
@@ -279,7 +288,9 @@ class Traffic:
         self.hopper(spread(rng, 2, 40))
         for _ in range(rng.integers(1, 4)):
             waveform = _ofdm(rng, self.span * rng.uniform(0.1, 0.3))
-            if rng.random() < 0.6:
+            if (kind := rng.random()) < 0.2:  # a radar or a jammer
+                waveform = w.chirps(waveform.width, spread(rng, 0.5, 6), 10**6)
+            elif kind < 0.7:
                 waveform = w.gated(waveform, spread(rng, 1, LONGEST_PAUSE), rng.uniform(0.2, 0.8))
             place, snr_db = 0.8 * rng.uniform(self.low, self.high), rng.uniform(3, 25)
             for start, frames in self.timetable(0):

@@ -36,10 +36,11 @@ from streamdsdt.core.noise.rounding import smear
 from streamdsdt.core.noise.tail import count_peaks
 from streamdsdt.core.noise.whitening import sharpen, whiten, write_powers
 from streamdsdt.core.search import search_peaks, search_tiles
+from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.broadband import RISE_DB, end_rise, follow_level, judge_gain
 from streamdsdt.core.track.measurement import count_hit
 from streamdsdt.core.track.presence import test_tracks
-from streamdsdt.core.track.tracks import is_claiming
+from streamdsdt.core.track.tracks import is_alive, is_claiming
 
 READY_AFTER = 32  # frames
 DONE, REFRESH, NO_ROOM, NEGATIVE, PLATEAU = range(5)
@@ -81,7 +82,7 @@ def _measure_noise(model: Record, rows: Floats) -> tuple[float, float]:
         model["calm_level"] if left and model["rise_ticks"] < _BELIEVED_TICKS else model["level"]
     )
     level, spread = measure(model, residual, rows[memory.AVOIDED, :bins], start, scratch)
-    if level < PRESENT_ABOVE or model["agreeing"] * _free_bins(model, rows) < bins / memory.CHUNKS:
+    if level < PRESENT_ABOVE or model["level_cells"] < model["noise_bins"] / memory.CHUNKS:
         level, spread = measure(model, residual, excluded, model["calm_level"], scratch)
     if level < PRESENT_ABOVE and model["deep_chunks"]:
         model["deep_chunks"] = 0  # or a passband that is all taken for signals would blind it
@@ -139,15 +140,6 @@ def _learn(model: Record, rows: Floats, tracks: Records, overloaded: bool) -> No
         count[i] += present
 
 
-@lean
-def _free_bins(model: Record, rows: Floats) -> float:
-    """How many of the noise's bins no signal held in the last frame."""
-    avoided, free = rows[memory.AVOIDED], np.int32(0)
-    for i in range(model["bins"]):
-        free = np.int32(free + np.int32(avoided[i] == 0))
-    return max(float(free), 1.0)
-
-
 @lean_exact
 def _decide(model: Record, rows: Floats, tracks: Records, verdict: Record) -> None:
     """Run the estimator on the tracks that are on, and mark those that count."""
@@ -194,7 +186,7 @@ def _pass_time(model: Record, tracks: Records, repeated: bool) -> None:
     for index in range(model["tracks"]):
         track, sums = tracks[index], tracks[index]["own"]
         track["counted"] &= repeated
-        if track["counted"] and sums["opened"] >= 0 and not track["cusum"]:
+        if track["counted"] and is_open(sums) and not track["cusum"]:
             sums["last_frame"], sums["hits"] = model["frames"], sums["hits"] + 1
         else:
             track["pending_hits"] += track["counted"]
@@ -361,7 +353,7 @@ def end_events(state: Records, tracks: Records, linker: Records, notes: Records)
     model["notes"], model["resumed"] = 0, model["tick"]
     end_rise(model, tracks, False)
     for index in range(model["tracks"]):
-        if tracks[index]["state"] != memory.DEAD and tracks[index]["group"] == index:
+        if is_alive(tracks[index]) and tracks[index]["group"] == index:
             tell_end(model, tracks, index, linker[0]["sums"], notes)
     return int(model["notes"])
 

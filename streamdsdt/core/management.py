@@ -10,12 +10,20 @@ from streamdsdt.core.link.groups import outranks
 from streamdsdt.core.link.notes import ANNOUNCE_TICKS, adds_to_event, join_held, sum_group, tell_end
 from streamdsdt.core.link.partners import hand_to, is_plain
 from streamdsdt.core.memory import DEAD, NOBODY, OFF, ON, OWNER, Floats, Record, Records
-from streamdsdt.core.track.accumulators import is_slight, pool
+from streamdsdt.core.track.accumulators import is_open, is_slight, pool
 from streamdsdt.core.track.deblending import is_one_hill
 from streamdsdt.core.track.onset import date_back, has_onset, is_change_of_floor
 from streamdsdt.core.track.presence import longest_gap, overdue
 from streamdsdt.core.track.review import give_to_floor, review
-from streamdsdt.core.track.tracks import cover, is_claiming, paint, unpaint
+from streamdsdt.core.track.tracks import (
+    cover,
+    is_alive,
+    is_claiming,
+    is_linked,
+    is_signal,
+    paint,
+    unpaint,
+)
 
 LINGER = 8  # ticks for which an ended track can still turn out to be a piece of another
 _HYSTERESIS = 0.7  # of the error by which hills are cut, so that a join is not soon undone
@@ -86,7 +94,7 @@ def end_silent_events(model: Record, tracks: Records, sums: Record, notes: Recor
     """In a blank frame, end the events whose signals have been away too long. The tracks go on."""
     for group in range(model["tracks"]):
         leader = tracks[group]
-        if leader["state"] != DEAD and leader["group"] == group and leader["own"]["opened"] >= 0:
+        if is_alive(leader) and leader["group"] == group and is_open(leader["own"]):
             sums["last_frame"] = leader["own"]["last_frame"]
             sum_group(tracks, group, sums)
             away = model["frames"] - sums["last_frame"]
@@ -103,7 +111,7 @@ def mark_retiring(model: Record, tracks: Records) -> bool:
     tick, any_retiring = model["tick"], False
     for index in range(model["tracks"]):
         track = tracks[index]
-        if track["state"] == DEAD or track["state"] == ON:
+        if not is_alive(track) or track["state"] == ON:
             continue
         late = overdue(model, track)
         linger = ANNOUNCE_TICKS if track["broadband"] else LINGER * track["confirmed"]
@@ -113,7 +121,7 @@ def mark_retiring(model: Record, tracks: Records) -> bool:
             track["next_ask"] = tick
     for index in range(model["tracks"] if any_retiring else 0):
         track = tracks[index]
-        if track["partner"] >= 0 and tracks[track["partner"]]["retiring"]:
+        if is_linked(track) and tracks[track["partner"]]["retiring"]:
             track["next_ask"] = tick
     return any_retiring
 
@@ -122,14 +130,14 @@ def mark_retiring(model: Record, tracks: Records) -> bool:
 def _find_heir(tracks: Records, index: int) -> int:
     """A track's partner, or else the best of its group that could go on with the event."""
     track, heir, member = tracks[index], NOBODY, tracks[index]["group"]
-    if track["partner"] >= 0:
+    if is_linked(track):
         return int(track["partner"])
     while member >= 0:
         other = tracks[member]
+        # A piece that was just cut off has little in its sums, so its latest power counts too.
+        is_weaker = is_slight(other["own"], track["own"]) and 2 * other["power"] < track["power"]
         counts = member != index and adds_to_event(other, member)
-        counts = counts and not (
-            adds_to_event(track, index) and is_slight(other["own"], track["own"])
-        )
+        counts = counts and not (is_weaker and adds_to_event(track, index))
         if counts and (heir < 0 or outranks(other, tracks[heir])):
             heir = member
         member = other["next_member"]
@@ -155,7 +163,7 @@ def _bequeath(tracks: Records, index: int, heir: int, tick: int) -> None:
             other["next_member"], listed = listed, member
         member = following
     tracks[leader]["next_member"] = listed
-    if track["partner"] < 0:
+    if not is_linked(track):
         successor["partner"], successor["is_copy"] = NOBODY, False
         successor["odds"] = min(track["odds"], 0.0)  # what spoke against a link still does
 
@@ -163,7 +171,7 @@ def _bequeath(tracks: Records, index: int, heir: int, tick: int) -> None:
 @lean
 def _remove(model: Record, rows: Floats, tracks: Records, index: int) -> None:
     track = tracks[index]
-    if track["confirmed"] and not track["broadband"]:
+    if is_signal(track):
         forget(rows, track["low"], track["high"], track["born"], track["seen"] + 1, model["tick"])
         # What was there from the start has been in the mean, and must not outlast itself there.
         lasted = track["onset_seen"] == 0 and track["seen"] - track["born"] > LATEST
@@ -199,7 +207,7 @@ def retire_tracks(
         tell_end(model, tracks, member, sums, notes)
         while member >= 0:
             other = tracks[member]
-            if other["state"] != DEAD:
+            if is_alive(other):
                 # What is still on after all of that was no copy of it.
                 other["partner"], other["odds"], other["is_copy"] = NOBODY, 0.0, False
                 if other["retiring"] or other["seen"] < model["tick"] or other["broadband"]:

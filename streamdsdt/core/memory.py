@@ -126,6 +126,7 @@ STATE = np.dtype(
         ("verdict", VERDICT),
         # This frame's. Levels are in dB over the baseline; `floor` is an amplitude.
         *_fields("f8", "floor certain floor_level cooling agreeing rise_contrast noise_db"),
+        ("level_cells", "f8"),  # in which the level was measured
         ("chunks", "f8", (CHUNKS, 3)),
     ],
     align=True,

@@ -35,6 +35,7 @@ _HISTOGRAM = _LOG - 1  # after the spreads and the peak counts
 _LEARNED_ROWS, _OLD_AVOIDED, _OLD_BLOCKS = 8, 8, 11
 _RENAMED = {"confirmed": "sure", "onset_seen": "witnessed", "cusum": "doubt", "run_start": "born"}
 _MOMENTS = ("energy", "time", "squared_time", "place", "place_by_time")
+_ADDED_SINCE_4 = ("hop", "onsets", "level_error", "level_cells", "stop_lift", "stop_unrest")
 
 
 def _upgrade_tracks(old: NDArray[np.void]) -> NDArray[np.void]:
@@ -103,7 +104,7 @@ def apply_version_5(model: Model, values: dict[str, Any], arrays: dict[str, NDAr
 
 def apply_version_6(model: Model, values: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
     """Fill a new model. Raises as `apply_snapshot` does."""
-    added = dict.fromkeys(("hop", "onsets", "level_error", "stop_lift", "stop_unrest"), 0)
+    added = dict.fromkeys(_ADDED_SINCE_4, 0)
     state = added | values["state"] | {"stop_gain": values["state"]["level"], "stop_variance": 1}
     tracks = _with_todays_fields(arrays["tracks"])
     apply_snapshot(model, values | {"state": state}, arrays | {"tracks": tracks})

@@ -314,11 +314,11 @@ class Model:
         if past is None or moved:
             past = baseline.steadied_mean(spread), baseline.error(spread, novelty)
         # What the receiver is like changes more slowly than its floor.
-        surveying = moved or not settled or block % _STILL_BLOCKS == 0
-        if surveying:
+        if moved or not settled or block % _STILL_BLOCKS == 0:
             whiten(last_frame[self.span], self.rows, int(model["scale"]))
             self.set(quantum=self._find_quantum())
             self._learn_unevenness(self.row(memory.RESIDUAL))
+        if moved or not settled:  # the mean grows no longer, so it can show no more of a hop
             self.set(hop=find_hop(*past))
         if not model["referenced"]:
             faintest = _VISIBLE_SPREADS * spread

@@ -52,14 +52,19 @@ def _within_range(note: Note) -> Note:
 
 
 class Output:
-    """Room for a block of verdicts, and for at least one frame's components and notes."""
+    """Room for a block of verdicts, and for at least one frame's components and notes.
 
-    def __init__(self, tracks: int) -> None:
+    Fitting gives other `weights` for the linker, and room to keep the `pairs` that it scores.
+    """
+
+    def __init__(
+        self, tracks: int, weights: dict[str, memory.Floats] | None = None, pairs: int = 1
+    ) -> None:
         self.tracks = tracks
         self.verdicts = np.zeros(memory.LONGEST_BLOCK, memory.VERDICT)
         self.components = np.zeros(tracks + _SPARE, memory.COMPONENT)
         self.notes = np.zeros(NOTES_A_TRACK * tracks + _SPARE // 8, memory.NOTE)
-        self.linker, self.pairs = new_linker(), np.zeros(1, PAIR)  # with room, every pair is kept
+        self.linker, self.pairs = new_linker(weights), np.zeros(pairs, PAIR)
         self._hills = np.zeros(_MOST_HILLS + 2, memory.HILL)
         self._bins, self._cut_hills = 0, self._hills
         self._verdict_bytes = self.verdicts.view(np.uint8).data

@@ -62,7 +62,7 @@ class _Sender:
     def was_piece_of(self, other: "_Sender", event: Event) -> bool:
         """Whether its only train makes one of the other's transmissions, with the next event."""
         own, known = self.signature, other.signature
-        if not (self.is_new and self.train and self.is_repeated_by(event)) or other is self:
+        if not (self.is_new and self.train and self.is_repeated_by(event)):
             return False
         if own.power_db is None or known.power_db is None or not known.seconds:
             return False
@@ -191,7 +191,7 @@ class Senders:
         """A transmission's first piece passes for a new sender until the rest has come."""
         places = self._places[sender.family]
         for other in places.find_all(sender.signature.place):
-            for piece, whole in ((sender, other), (other, sender)):
+            for piece, whole in ((sender, other), (other, sender)) if other is not sender else ():
                 if piece.was_piece_of(whole, event):
                     old, new = self.latest_id(piece.id), self.latest_id(whole.id)
                     if old != new and old not in self._hoppers:
@@ -218,15 +218,16 @@ class Senders:
             if len(self._runs) >= _MOST:
                 self._runs.clear()
             runs = self._runs[key] = deque(maxlen=_HOPPING)
-        at = next((n for n, run in enumerate(runs) if run[-1].is_like(hop)), None)
         run: deque[_Hop] = deque(maxlen=_HOPS)
-        if at is not None:
-            run = runs[at] if _follows(runs[at], hop.event) else run
-            del runs[at]
+        for at, earlier in enumerate(runs):
+            if earlier[-1].is_like(hop):
+                run = earlier if _follows(earlier, hop.event) else run
+                del runs[at]
+                break
         run.append(hop)
         runs.appendleft(run)
-        senders = dict.fromkeys(each.sender for each in run)
-        if len(run) == _HOPS and len(senders) >= _HOP_CHANNELS:
+        senders = dict.fromkeys([each.sender for each in run]) if len(run) == _HOPS else {}
+        if len(senders) >= _HOP_CHANNELS:
             ids = [self.latest_id(each.id) for each in senders]
             first = next((each for each in ids if each in self._hoppers), ids[0])
             self._successors |= {each: first for each in ids if each != first}

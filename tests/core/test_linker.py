@@ -19,20 +19,43 @@ def questions():
     return choice.join([fit_linker.examples_of_seed(seed, layers) for seed in fit_linker.PROBED])
 
 
+def with_open_gate():
+    weights = score.read_weights()
+    return weights | {"gate_1": np.zeros_like(weights["gate_1"])}
+
+
+def fitted(name, rows):
+    weights = score.read_weights()
+    layers = {key: layer for key, layer in weights.items() if key.startswith(name)}
+    return network.outputs(layers, rows.clip(*weights["range"])[:, : len(layers[f"{name}_0"]) - 1])
+
+
 def test_the_weights_are_those_of_todays_features(questions):
     """If this fails, run `python -m training.fit_linker`."""
     with np.load(score.WEIGHTS_FILE) as saved:
         assert tuple(saved["features"]) == features.NAMES
         probe = saved["probe"]
     assert fit_linker.probe(questions.features) == pytest.approx(probe, abs=0.1)
-    odds = network.outputs(score.read_weights(), questions.features)
+    odds = fitted("layer", questions.features)
     assert choice.losses(questions.labels, questions.sizes, odds).mean() < 0.4
 
 
 def test_the_compiled_score_is_the_fitted_network(questions):
     rows, linker = questions.features[::40], score.new_linker()
     compiled = np.array([score.score(linker[0], row) for row in rows])
-    assert compiled == pytest.approx(network.outputs(score.read_weights(), rows), abs=1e-3)
+    assert compiled == pytest.approx(fitted("layer", rows), abs=1e-3)
+
+
+def test_the_gate_turns_many_pairs_away_and_loses_few_answers():
+    opened = with_open_gate()
+    every = choice.join([fit_linker.examples_of_seed(seed, opened) for seed in fit_linker.PROBED])
+    linker, starts = score.new_linker(), np.cumsum(every.sizes) - every.sizes
+    passes = np.array([score.passes_gate(linker[0], row) for row in every.features])
+    assert share(passes == (fitted("gate", every.features).max(axis=1) > score.LEAST_ODDS)) > 0.999
+    right = every.labels != choice.SEPARATE
+    answered, kept = (np.logical_or.reduceat(each, starts) for each in (right, right & passes))
+    assert share(passes[~right]) < 0.5
+    assert share(kept[answered]) > 0.98
 
 
 def test_any_right_candidate_answers_a_question_and_wrong_ones_add_up():
@@ -44,7 +67,7 @@ def test_any_right_candidate_answers_a_question_and_wrong_ones_add_up():
 
 def last_pair(frames, low, bias=0):
     """The features of the last question that the track at a bin asked, by name."""
-    pairs = fit_linker.ask(Scene("", frames, None), score.read_weights(), bias)
+    pairs = fit_linker.ask(Scene("", frames, None), with_open_gate(), bias)
     asked = pairs[(pairs["boxes"][:, 0, 2] <= low) & (low <= pairs["boxes"][:, 0, 3])]
     return dict(zip(features.NAMES, asked["features"][-1].tolist(), strict=True))
 

@@ -21,8 +21,6 @@ from streamdsdt.core.memory import (
     Record,
 )
 
-_RUN = 64  # cells; under the padding of a row
-
 
 @lean
 def write_unclaimed(model: Record, rows: Floats) -> None:
@@ -41,14 +39,11 @@ def write_unclaimed(model: Record, rows: Floats) -> None:
 @lean
 def pair_up(fine: Floats, count: int, coarse: Floats) -> float:
     """Sum `count` cells of a row in pairs; return the largest sum of any two neighbours."""
-    # The loop runs on into the rows' padding, as a last part of a vector costs more than a whole.
-    top, none, before = np.int32(0), np.int32(0), np.float32(0)
-    for k in range((count + _RUN - 1) // _RUN * (_RUN // 2)):
-        first, second = fine[2 * k], fine[2 * k + 1]
-        coarse[k] = pair = first + second
-        within = rank(pair) if np.int32(k) < np.int32(count // 2) else none
-        across = rank(before + first) if np.int32(k) < np.int32((count + 1) // 2) else none
-        top, before = max(top, max(within, across)), second
+    top, following = np.int32(0), fine[1:]
+    for k in range(count - 1):
+        top = max(top, rank(fine[k] + following[k]))
+    for k in range(count // 2):
+        coarse[k] = fine[2 * k] + fine[2 * k + 1]
     return float(np.int32(top).view(np.float32))
 
 

@@ -10,13 +10,14 @@ from streamdsdt.core.jit import lean
 from streamdsdt.core.link.notes import merge_events
 from streamdsdt.core.memory import NOBODY, Floats, Record, Records
 from streamdsdt.core.sorting import sort_by_key
+from streamdsdt.core.track.tracks import is_linked, is_signal
 
 
 @lean
 def outranks(track: Record, other: Record) -> bool:
     """Whether a track has the better claim to stand for a group."""
-    ours = 2 * (track["confirmed"] and not track["broadband"]) - track["is_copy"]
-    theirs = 2 * (other["confirmed"] and not other["broadband"]) - other["is_copy"]
+    ours = 2 * (is_signal(track)) - track["is_copy"]
+    theirs = 2 * (is_signal(other)) - other["is_copy"]
     return bool(ours > theirs or (ours == theirs and track["strength"] > other["strength"]))
 
 
@@ -37,7 +38,7 @@ def regroup(model: Record, tracks: Records, notes: Records) -> None:
         track["group"], track["next_member"] = index, NOBODY
     for index in range(model["tracks"]):
         track = tracks[index]
-        if track["partner"] >= 0:
+        if is_linked(track):
             one, other = _leader_of(tracks, index), _leader_of(tracks, track["partner"])
             leads = outranks(tracks[one], tracks[other])
             tracks[one]["group"] = tracks[other]["group"] = one if leads else other

@@ -5,8 +5,9 @@ A group's leader holds the event's serial number, so a piece that leaves takes o
 
 from streamdsdt.core.detect.history import LATEST
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import BROADBAND, DEAD, END, START, Record, Records
-from streamdsdt.core.track.accumulators import measure, pool
+from streamdsdt.core.memory import BROADBAND, END, START, Record, Records
+from streamdsdt.core.track.accumulators import is_open, measure, pool
+from streamdsdt.core.track.tracks import is_alive
 
 _LIKE_DB = 20.0  # by which the bursts that a hold joins may differ
 _LIKE_WIDTHS = 5  # the same for their widths, as a ratio, once each has this many bins more
@@ -34,7 +35,7 @@ def sum_group(tracks: Records, group: int, sums: Record) -> int:
     sums["opened"], member, bursts = -1, group, 1
     while member >= 0:
         track = tracks[member]
-        if track["state"] != DEAD:
+        if is_alive(track):
             if adds_to_event(track, member):
                 pool(sums, track["own"])
             pool(sums, track["inherited"])
@@ -49,7 +50,7 @@ def tell(
 ) -> None:
     """Write a note of a group that is an event, measured over all of its members."""
     bursts, leader = sum_group(tracks, group, sums), tracks[group]
-    known = sums if sums["opened"] >= 0 else leader["own"]
+    known = sums if is_open(sums) else leader["own"]
     _write(model, known, kind, leader["serial"], notes)["bursts"] = bursts
 
 
@@ -69,13 +70,12 @@ def merge_events(model: Record, leader: Record, track: Record, notes: Records) -
 @lean
 def _is_an_event(model: Record, track: Record) -> bool:
     """Whether a track is beyond doubt. A faint one from the start may be the floor's own shape."""
-    hits = track["own"]["hits"] * (track["own"]["opened"] >= 0)
+    hits = track["own"]["hits"] * (is_open(track["own"]))
     if track["is_copy"] or track["broadband"] or not hits:
         return False
     if model["confirm"] >= 0:
         return bool(
-            hits + track["inherited"]["hits"] * (track["inherited"]["opened"] >= 0)
-            >= model["confirm"]
+            hits + track["inherited"]["hits"] * (is_open(track["inherited"])) >= model["confirm"]
         )
     proven = track["onset_seen"] > 0 or track["level"] >= 1 or track["seen"] >= LATEST
     return bool(track["confirmed"] and proven)
@@ -169,7 +169,7 @@ def tell_starts(model: Record, tracks: Records, sums: Record, notes: Records) ->
     """Announce the groups that have become events."""
     for index in range(model["tracks"]):
         track, group = tracks[index], tracks[index]["group"]
-        if track["state"] == DEAD or tracks[group]["serial"] or not _is_an_event(model, track):
+        if not is_alive(track) or tracks[group]["serial"] or not _is_an_event(model, track):
             continue
         waited = model["tick"] - track["own"]["opened"] >= ANNOUNCE_TICKS or model["confirm"] >= 0
         if waited and not (model["hold"] and _takes_over_held(model, tracks, group, sums, notes)):
@@ -180,11 +180,11 @@ def tell_starts(model: Record, tracks: Records, sums: Record, notes: Records) ->
 def tell_end(model: Record, tracks: Records, group: int, sums: Record, notes: Records) -> None:
     """End a group's event, if it is one, and empty its sums."""
     leader, member = tracks[group], group
-    if leader["broadband"] and leader["confirmed"] and leader["own"]["opened"] >= 0:
+    if leader["broadband"] and leader["confirmed"] and is_open(leader["own"]):
         model["serial"] += 1
         _write(model, leader["own"], BROADBAND, model["serial"], notes)
     while member >= 0 and not leader["serial"]:
-        if tracks[member]["state"] != DEAD and _is_an_event(model, tracks[member]):
+        if is_alive(tracks[member]) and _is_an_event(model, tracks[member]):
             _start(model, tracks, group, sums, notes)
         member = tracks[member]["next_member"]
     if leader["serial"]:

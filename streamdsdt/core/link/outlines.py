@@ -9,9 +9,12 @@ import math
 from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.notes import adds_to_event
-from streamdsdt.core.link.sizes import size, size_of_time
-from streamdsdt.core.memory import DEAD, TINY, Doubles, Floats, Record, Records
+from streamdsdt.core.link.sizes import capped_time, size
+from streamdsdt.core.memory import TINY, Doubles, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_power
+from streamdsdt.core.noise.law import DB_PER_E
+from streamdsdt.core.track.accumulators import is_open
+from streamdsdt.core.track.tracks import is_alive, is_linked
 
 _OF_ONE = ("gain", "spread", "age", "away", "members", "area", "extent")
 NAMES = (
@@ -26,7 +29,7 @@ _POWER, _AREA, _MEMBERS = 0, 3, 6
 
 @lean
 def _add_power(model: Record, sums: Record, out: Doubles) -> None:
-    if sums["opened"] >= 0 and sums["energy"] > 0:
+    if is_open(sums) and sums["energy"] > 0:
         unit = to_power(sums["unit_db"] - model["noise_db"])
         out[_POWER] += unit * sums["energy"]
         out[_POWER + 1] += unit * sums["place"]
@@ -56,7 +59,7 @@ def outline_trees(model: Record, tracks: Records, own: Doubles) -> None:
         for n in range(own.size):
             tracks[index]["branch"][n] = tracks[index]["tree"][n] = 0.0
     for index in range(model["tracks"]):
-        if tracks[index]["state"] == DEAD:
+        if not is_alive(tracks[index]):
             continue
         _write_own(model, tracks[index], index, own)
         tree, ancestor = tracks[tracks[index]["group"]]["tree"], index
@@ -80,7 +83,7 @@ def _place_and_spread(model: Record, moments: Doubles, track: Record) -> tuple[f
 def first_frame(track: Record) -> int:
     """Where a track began, or the first of those that it is heir to."""
     own, inherited = track["own"]["first_frame"], track["inherited"]
-    return int(min(own, inherited["first_frame"]) if inherited["opened"] >= 0 else own)
+    return int(min(own, inherited["first_frame"]) if is_open(inherited) else own)
 
 
 @lean
@@ -90,12 +93,12 @@ def _describe(
     """Write one side's features; return its dB, its centre, and the ends of its area."""
     middle, spread = _place_and_spread(model, outline[_POWER:], track)
     centre, extent = _place_and_spread(model, outline[_AREA:], track)
-    energy_db = 10 * math.log10(max(outline[_POWER], TINY)) + model["noise_db"]
+    energy_db = DB_PER_E * math.log(max(outline[_POWER], TINY)) + model["noise_db"]
     energy_db = max(energy_db, track["strength"])
-    out[0], out[1] = min(energy_db - track["strength"], 60.0), size(spread)
-    out[2] = size_of_time(model["frames"] - first)
+    out[0], out[1] = energy_db - track["strength"], size(spread)
+    out[2] = size(capped_time(model["frames"] - first))
     out[3] = size(2 * abs(other["peak"] - middle) / (spread + track["spread"] + 1))
-    out[4], out[5], out[6] = size(min(outline[_MEMBERS], 64)), size(outline[_AREA]), size(extent)
+    out[4], out[5], out[6] = size(outline[_MEMBERS]), size(outline[_AREA]), size(extent)
     return energy_db, middle, centre - 2 * extent, centre + 2 * extent
 
 
@@ -111,7 +114,7 @@ def describe_groups(
     ours = _describe(model, own, own["branch"], first, other, out)
     theirs = _describe(model, other, rest, other_first, own, out[len(_OF_ONE) :])
     both = out[2 * len(_OF_ONE) :]
-    both[0], both[1] = min(max(ours[0] - theirs[0], -90.0), 90.0), size(abs(ours[1] - theirs[1]))
-    both[2] = size_of_time(first - other_first)
+    both[0], both[1] = ours[0] - theirs[0], size(abs(ours[1] - theirs[1]))
+    both[2] = size(capped_time(first - other_first))
     both[3] = size(max(ours[2] - theirs[3], theirs[2] - ours[3]))
-    both[4], both[5] = other["is_copy"], other["partner"] >= 0
+    both[4], both[5] = other["is_copy"], is_linked(other)

@@ -10,13 +10,13 @@ import numpy as np
 
 from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link import features
-from streamdsdt.core.link.features import CONTEXT, GROUPS
-from streamdsdt.core.link.outlines import describe_groups, first_frame, outline_trees
-from streamdsdt.core.link.score import add_odds, score
-from streamdsdt.core.memory import DEAD, ENVELOPE, HUGE, NOBODY, TINY, Floats, Record, Records
+from streamdsdt.core.link.features import describe_briefly, describe_fully
+from streamdsdt.core.link.outlines import first_frame, outline_trees
+from streamdsdt.core.link.score import add_odds, passes_gate, score
+from streamdsdt.core.memory import ENVELOPE, HUGE, NOBODY, TINY, Floats, Record, Records
 from streamdsdt.core.sorting import Indices, sort_by_key
 from streamdsdt.core.track.accumulators import energy_db
+from streamdsdt.core.track.tracks import is_alive, is_linked, is_signal
 
 _NEAREST, _LOOKED_AT = 2, 24  # of each kind on each side, and the tracks that they are sought among
 _YOUTH = 4  # ticks in which a new track has its weaker neighbours ask again
@@ -39,7 +39,7 @@ def _is_forerunner(track: Record, other: Record) -> bool:
 @lean
 def _may_join(model: Record, track: Record, other: Record) -> bool:
     """Whether one track may choose another. A user's `bridge` alone decides across a pause."""
-    if not other["confirmed"] or other["broadband"]:
+    if not is_signal(other):
         return False
     if _is_forerunner(track, other):
         return bool(track["confirmed"] and not track["broadband"] and model["bridge"] < 0)
@@ -119,26 +119,6 @@ def _write_box(track: Record, box: Indices) -> None:
 
 
 @lean
-def _write_pair(
-    model: Record,
-    rows: Floats,
-    tracks: Records,
-    indices: tuple[int, int],
-    context: tuple[int, int, float],
-    linker: Record,
-    pair: Record,
-) -> None:
-    """`context` is the number of tracks, that of the asker's coevals, and the highest power."""
-    track, other, out = tracks[indices[0]], tracks[indices[1]], pair["features"]
-    crowd = context[0], abs(other["rank"] - track["rank"]) - 1, context[1]
-    features.describe_pair(model, rows, track, other, linker["envelopes"], out)
-    features.describe_context(model, track, other, crowd, context[2], out[CONTEXT:])
-    describe_groups(model, tracks, track, other, linker["outline"], out[GROUPS:])
-    _write_box(track, pair["boxes"][0])
-    _write_box(other, pair["boxes"][1])
-
-
-@lean
 def _take_answer(model: Record, tracks: Records, index: int, best: int, odds: Floats) -> None:
     """Average in the log-odds that a track is a part, and a copy, of any candidate."""
     track, linked = tracks[index], add_odds(odds[0], odds[1])
@@ -147,12 +127,12 @@ def _take_answer(model: Record, tracks: Records, index: int, best: int, odds: Fl
     shared = model["frames"] + 1 - first
     # The score sees one envelope back. Even so, the mean of two answers errs less than the last.
     news = ENVELOPE / min(max(shared, 2 * ENVELOPE), _MEMORY) if shared >= _YOUTH else 1.0
-    if track["partner"] >= 0:  # an heir cannot speak for the time of the partner before it
+    if is_linked(track):  # an heir cannot speak for the time of the partner before it
         news = min(news, max(track["seen"] - track["settled"], 0) / ENVELOPE)
     track["odds"] += news * (min(max(linked, -SURE_ODDS), SURE_ODDS) - track["odds"])
     partner = partner if track["odds"] > 0 else NOBODY
     if linked > 0:
-        news = news if track["partner"] >= 0 else 1.0
+        news = news if is_linked(track) else 1.0
         track["copy_odds"] += news * (math.tanh((odds[1] - odds[0]) / 2) - track["copy_odds"])
     is_copy = partner >= 0 and (track["copy_odds"] > 0 or track["broadband"])
     model["relinked"] |= partner != track["partner"] or is_copy != track["is_copy"]
@@ -172,7 +152,7 @@ def _ask(
 ) -> None:
     """Score a track's candidates. Their odds add up, and the best of them is its partner."""
     track, candidates, odds = tracks[index], linker["candidates"], linker["odds"]
-    while track["partner"] >= 0 and track["confirmed"] and not track["broadband"]:
+    while is_linked(track) and is_signal(track):
         if _may_join(model, track, tracks[track["partner"]]):
             break
         _change_places(model, tracks, index)
@@ -186,13 +166,18 @@ def _ask(
     odds[0] = odds[1] = -2 * SURE_ODDS
     for n in range(count):
         other = tracks[candidates[n]]
-        if other["state"] == DEAD or not _may_join(model, track, other):
+        if not is_alive(other) or not _may_join(model, track, other):
             continue
         if _leads_to(tracks, candidates[n], index):
             continue
         pair = pairs[model["pairs"] % pairs.size]
+        describe_briefly(model, rows, track, other, context, pair["features"])
+        if not passes_gate(linker, pair["features"]):
+            continue
+        describe_fully(model, rows, tracks, track, other, linker, pair["features"])
         pair["question"], model["pairs"] = question, model["pairs"] + 1
-        _write_pair(model, rows, tracks, (index, candidates[n]), context, linker, pair)
+        _write_box(track, pair["boxes"][0])
+        _write_box(other, pair["boxes"][1])
         part, copy = score(linker, pair["features"])
         odds[0], odds[1] = add_odds(odds[0], part), add_odds(odds[1], copy)
         if max(part, copy) > most:
@@ -207,11 +192,11 @@ def _rank_tracks(model: Record, rows: Floats, tracks: Records) -> tuple[int, int
     count, first, second = 0, NOBODY, NOBODY
     for index in range(model["tracks"]):
         track = tracks[index]
-        if track["state"] == DEAD:
+        if not is_alive(track):
             continue
         order[count], keys[count], track["strength"] = index, track["peak"], energy_db(track["own"])
         count += 1
-        if track["confirmed"] and not track["broadband"]:
+        if is_signal(track):
             if first < 0 or track["power"] > tracks[first]["power"]:
                 first, second = index, first
             elif second < 0 or track["power"] > tracks[second]["power"]:
@@ -230,9 +215,9 @@ def choose_partners(
     tick, count, first, second = model["tick"], 0, NOBODY, NOBODY
     for index in range(model["tracks"]):
         track = tracks[index]
-        if track["state"] == DEAD or track["next_ask"] > tick:
+        if not is_alive(track) or track["next_ask"] > tick:
             continue
-        has_news = track["partner"] < 0 or track["seen"] > track["settled"]
+        has_news = not is_linked(track) or track["seen"] > track["settled"]
         if has_news and (track["confirmed"] or not track["broadband"]):
             if not count:
                 count, first, second = _rank_tracks(model, rows, tracks)

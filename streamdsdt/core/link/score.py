@@ -1,27 +1,37 @@
-"""The fitted score: a small neural network, whose weights `training.fit_linker` makes."""
+"""The fitted scores: two neural networks, whose weights `training.fit_linker` makes.
+
+A small one is the gate, which turns away the many pairs that plainly have nothing in common.
+"""
 
 import math
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link.features import COUNT
-from streamdsdt.core.memory import ACCUMULATOR, ENVELOPE, OUTLINE, Floats, Record, Records
+from streamdsdt.core.link.features import COUNT, GATED
+from streamdsdt.core.memory import ACCUMULATOR, ENVELOPE, HUGE, OUTLINE, Floats, Record, Records
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
-HIDDEN = (128, 64)
+HIDDEN = {"gate": (32,), "layer": (128, 64)}
 PART, COPY = range(2)  # what a track can be to a partner
 MOST_CANDIDATES = 16
-_WIDTHS = (COUNT, *HIDDEN, COPY + 1)
-assert not any(width % 4 for width in _WIDTHS[:-1])
+LEAST_ODDS = -3.5  # as a logarithm, with which a pair passes the gate
+_STRIDE, _VECTOR = 4, 8  # inputs that are taken at a time, and outputs
+_WIDTHS = {"gate": (GATED, *HIDDEN["gate"], _VECTOR), "layer": (COUNT, *HIDDEN["layer"], _VECTOR)}
 
 # The weights, and the memory that linking works in. A layer's last row is its bias.
 LINKER = np.dtype(
     [
-        *((f"layer_{n}", "f4", (_WIDTHS[n] + 1, _WIDTHS[n + 1])) for n in range(len(HIDDEN) + 1)),
-        ("activity", "f4", (len(HIDDEN) + 1, max(HIDDEN))),
+        *(
+            (f"{name}_{n}", "f4", (inputs + 1, outputs))
+            for name, widths in _WIDTHS.items()
+            for n, (inputs, outputs) in enumerate(pairwise(widths))
+        ),
+        ("range", "f4", (2, COUNT)),  # of each feature in the fit, beyond which nothing is known
+        ("activity", "f4", (2, COUNT)),
         ("envelopes", "f4", (2, 3 * ENVELOPE)),
         ("outline", "f8", (OUTLINE,)),
         ("candidates", "i8", (MOST_CANDIDATES,)),
@@ -38,16 +48,16 @@ PAIR = np.dtype(
 
 @cache
 def read_weights() -> dict[str, Floats]:
-    """The layers, in their order."""
+    """The layers in their order, and the features' range."""
     with np.load(WEIGHTS_FILE) as saved:
-        return {name: saved[name] for name in saved if name.startswith("layer")}
+        return {name: saved[name] for name in saved if name in (LINKER.names or ())}
 
 
-def new_linker() -> Records:
-    """The fitted weights, with memory to work in."""
+def new_linker(weights: dict[str, Floats] | None = None) -> Records:
+    """The fitted weights, or others, with memory to work in."""
     linker = np.zeros(1, LINKER)
-    for name, layer in read_weights().items():
-        linker[name] = layer
+    for name, values in (read_weights() if weights is None else weights).items():
+        linker[name][0, :, : values.shape[1]] = values
     return linker
 
 
@@ -57,22 +67,45 @@ def _apply(layer: Floats, values: Floats, out: Floats, least: float) -> None:
     width, inputs, floor = layer.shape[1], layer.shape[0] - 1, np.float32(least)
     for k in range(width):
         out[k] = layer[inputs, k]
-    for n in range(0, inputs, 4):  # four at a time, or storing the sums would cost most
-        a, b = max(values[n], floor), max(values[n + 1], floor)
-        c, d = max(values[n + 2], floor), max(values[n + 3], floor)
-        first, second, third, fourth = layer[n], layer[n + 1], layer[n + 2], layer[n + 3]
+    for n in range(inputs % _STRIDE):
+        a, first = max(values[n], floor), layer[n]
+        for k in range(width):
+            out[k] += a * first[k]
+    for n in range(inputs % _STRIDE, inputs, _STRIDE):  # or storing the sums would cost most
+        given, weights = values[n:], layer[n:]
+        a, b = max(given[0], floor), max(given[1], floor)
+        c, d = max(given[2], floor), max(given[3], floor)
+        first, second, third, fourth = weights[0], weights[1], weights[2], weights[3]
         for k in range(width):
             out[k] += a * first[k] + b * second[k] + c * third[k] + d * fourth[k]
 
 
 @lean
+def _confine(linker: Record, features: Floats, out: Floats) -> None:
+    lowest, highest = linker["range"][0], linker["range"][1]
+    for n in range(features.size):
+        out[n] = min(max(features[n], lowest[n]), highest[n])
+
+
+@lean
+def passes_gate(linker: Record, features: Floats) -> bool:
+    """Whether the first features leave enough of a chance for the rest to be worth their cost."""
+    one, other = linker["activity"][0], linker["activity"][1]
+    _confine(linker, features[:GATED], one)
+    _apply(linker["gate_0"], one, other, -HUGE)
+    _apply(linker["gate_1"], other, one, 0.0)
+    return bool(max(one[PART], one[COPY]) > LEAST_ODDS)
+
+
+@lean
 def score(linker: Record, features: Floats) -> tuple[float, float]:
     """The log-odds that the asker is a part of the other's transmission, and that it is a copy."""
-    activity = linker["activity"]
-    _apply(linker["layer_0"], features, activity[0], -1e9)
-    _apply(linker["layer_1"], activity[0], activity[1], 0.0)
-    _apply(linker["layer_2"], activity[1], activity[2], 0.0)
-    return float(activity[2, PART]), float(activity[2, COPY])
+    one, other = linker["activity"][0], linker["activity"][1]
+    _confine(linker, features, one)
+    _apply(linker["layer_0"], one, other, -HUGE)
+    _apply(linker["layer_1"], other, one, 0.0)
+    _apply(linker["layer_2"], one, other, 0.0)
+    return float(other[PART]), float(other[COPY])
 
 
 @lean

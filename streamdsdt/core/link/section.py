@@ -7,10 +7,13 @@ bands and the tones of one transmitter are.
 from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import average, mean_excess
 from streamdsdt.core.jit import lean
+from streamdsdt.core.link.sizes import take_sizes
 from streamdsdt.core.memory import HUGE, RAW_PROFILE, Floats, Record
 
 _PLACES = (-2.0, -1.0, -0.5, -0.25, 0.0, 0.125, 0.25, 0.375, 0.5)  # of the way to the other
-NAMES = (*(f"at_{place}" for place in _PLACES), "core_mean", "inner_dip", "outer_dip")
+_OF_ONE = (*(f"at_{place}" for place in _PLACES), "core_mean", "inner_dip", "outer_dip")
+NAMES = (*(f"{whose}_{name}" for whose in ("own", "other") for name in _OF_ONE), "valley_depth")
+_ONE, _CORE = len(_OF_ONE), len(_PLACES)
 _TICKS, _FARTHEST = 64, 48  # that are averaged; bins beyond its core to which the way is cut
 
 
@@ -31,10 +34,10 @@ def _dip(model: Record, rows: Floats, edge: int, way: int, bins: int, half: int)
 
 
 @lean
-def write_section(
+def _write_section(
     model: Record, rows: Floats, track: Record, other: Record, timed: Record, out: Floats
 ) -> None:
-    """Write the excesses that NAMES lists, as means over the latest ticks of the track `timed`."""
+    """Write one side's excesses, as means over the latest ticks of the track `timed`."""
     low, high = track["core_low"], track["core_high"]
     middle, goal = (low + high) // 2, (other["core_low"] + other["core_high"]) // 2
     way = 1 if goal >= middle else -1
@@ -47,7 +50,18 @@ def write_section(
     average(rows, start, stop, first, timed["seen"], model["tick"], RAW_PROFILE)
     for n in range(len(_PLACES)):
         out[n] = _excess_at(model, rows, middle + way * round(_PLACES[n] * distance), half)
-    rest, half = out[len(_PLACES) :], min(half, gap // 4)
+    rest, half = out[_CORE:], min(half, gap // 4)
     rest[0] = mean_excess(rows[RAW_PROFILE], low, high)
     rest[1] = _dip(model, rows, high if way > 0 else low, way, gap, half)
     rest[2] = _dip(model, rows, low if way > 0 else high, -way, gap, half)
+
+
+@lean
+def cut_sections(model: Record, rows: Floats, own: Record, other: Record, out: Floats) -> None:
+    """Write what NAMES lists. Both are of the asker's time, unless the other had ended by then."""
+    _write_section(model, rows, own, other, own, out)
+    timed = other if other["seen"] < own["born"] else own
+    _write_section(model, rows, other, own, timed, out[_ONE:])
+    take_sizes(out[: 2 * _ONE])
+    ours, theirs = out[_CORE:], out[_ONE + _CORE :]
+    out[2 * _ONE] = min(ours[0], theirs[0]) - min(ours[1], theirs[1])

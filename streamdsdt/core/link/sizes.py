@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import Floats
 from streamdsdt.core.noise.decibels import to_decibels
 
 _LONGEST_TIME = 100  # ticks
@@ -11,10 +14,17 @@ _LONGEST_TIME = 100  # ticks
 @lean
 def size(value: float) -> float:
     """A logarithm that is 0 at 0, and keeps the sign."""
-    return math.copysign(to_decibels(1 + abs(value)), value)
+    return math.copysign(to_decibels(np.float32(1) + abs(np.float32(value))), np.float32(value))
 
 
 @lean
-def size_of_time(ticks: int) -> float:
-    """The same, up to where the scenes of the fit have few examples."""
-    return size(min(max(ticks, -_LONGEST_TIME), _LONGEST_TIME))
+def take_sizes(values: Floats) -> None:
+    """Replace each value by its size."""
+    for n in range(values.size):
+        values[n] = size(values[n])
+
+
+@lean
+def capped_time(ticks: int) -> int:
+    """A time, up to where only a few styles of the fit's scenes have examples."""
+    return min(max(ticks, -_LONGEST_TIME), _LONGEST_TIME)

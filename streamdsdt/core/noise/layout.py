@@ -27,6 +27,11 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
     model["passband_db"] = passband_db
     if bins < 4 * _STOP_BINS[0] or floor.min() > passband_db - _SHALLOW_DB:
         return
+    # The passband of IQ lies about its centre. What stands out elsewhere is a signal.
+    centre = model["frame_bins"] // 2 - model["first_bin"]
+    is_iq = model["frame_bins"] % 2 == 0 and 0 <= centre < bins
+    if is_iq and rows[memory.FLOOR, centre] < passband_db - _LEAST_DEPTH_DB:
+        return
     # A gentle slope is the sky's. A filter's edge is what its polynomial cannot follow.
     sample = rows[memory.FLOOR, (_PLACES * (bins - 1)).astype(int)]
     roll_off = passband_db - max(sample[0], sample[-1])

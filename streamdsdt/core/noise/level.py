@@ -177,7 +177,7 @@ def measure(
             lower = _pool(model, chunks, width, reach, _RAISED * reach)
             if _QUORUM * usable <= lower[0] < _MOSTLY_RAISED * usable:
                 agreeing, cells, total, distance = lower
-        model["agreeing"] = agreeing / usable
+        model["agreeing"], model["level_cells"] = agreeing / usable, cells
         if agreeing < _QUORUM * usable:
             if not restarted:
                 first = model["referenced"] and not model["tick"]

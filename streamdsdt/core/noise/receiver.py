@@ -10,7 +10,7 @@ import numpy as np
 
 from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, SKY_TERMS, Doubles, Floats, Record
+from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, Doubles, Floats, Record
 from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.noise.law import mean_of_score
 from streamdsdt.core.noise.level import AGREEMENT, chunk_bins
@@ -122,20 +122,25 @@ def follow_sky(model: Record, rows: Floats) -> None:
     """Bend the floor by a polynomial towards the chunks that this frame's level was measured in."""
     bins, sky, table = model["bins"], model["sky"], model["chunks"]
     chunks, reach = -(-bins // chunk_bins(bins)), AGREEMENT * model["chunk_error"]
-    cells = whole = 0.0
-    for learning in (False, True):
-        for n in range(chunks):
-            # A chunk that has jumped holds a signal or a fault, and not the sky.
-            if not table[n, 0] or abs(table[n, 1]) > reach * table[n, 0]:
-                continue
-            if not learning:
-                cells, whole = cells + table[n, 0], whole + table[n, 1]
-                continue
-            terms = _legendre(n, chunks)
-            miss = table[n, 1] / table[n, 0] - whole / cells
-            miss -= _bend(sky, terms)
-            for k in range(SKY_TERMS):
-                sky[k] += model["sky_gain"] / chunks * miss * terms[k]
+    # A chunk that has jumped holds a signal or a fault, and not the sky.
+    misses, calm, mean, count = rows[memory.FINE], rows[memory.WIDE], np.float32(0), np.float32(0)
+    for n in range(chunks):
+        misses[n] = table[n, 1] / max(table[n, 0], 1.0)
+        calm[n] = (table[n, 0] > 0) & (abs(misses[n]) <= reach)
+        mean, count = mean + calm[n] * misses[n], count + calm[n]
+    mean /= max(count, np.float32(1))
+    first = second = third = fourth = 0.0
+    for n in range(chunks):
+        terms = _legendre(n, chunks)
+        miss = calm[n] * (misses[n] - mean - _bend(sky, terms)) * model["sky_gain"] / chunks
+        first, second = first + miss * terms[0], second + miss * terms[1]
+        third, fourth = third + miss * terms[2], fourth + miss * terms[3]
+    sky[0], sky[1], sky[2], sky[3] = (
+        sky[0] + first,
+        sky[1] + second,
+        sky[2] + third,
+        sky[3] + fourth,
+    )
     if abs(sky[0]) + abs(sky[1]) + abs(sky[2]) + abs(sky[3]) > _SKY_STEP_DB:
         misfit = rows[memory.MISFIT]
         for i in range(bins):

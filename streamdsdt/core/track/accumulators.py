@@ -23,6 +23,12 @@ _SLIGHT_DB = (23.0, 11.0)
 
 
 @lean
+def is_open(sums: Record) -> bool:
+    """Whether an accumulator holds anything."""
+    return bool(sums["opened"] >= 0)
+
+
+@lean
 def clear_sums(sums: Record, middle: int, unit_db: float) -> None:
     """Forget the power that was summed, and centre the cells on a bin."""
     for n in range(SPECTRUM_CELLS):
@@ -128,7 +134,7 @@ def add_power(
 def energy_db(sums: Record) -> float:
     """The power that was summed. Noise can make that negative, so it is at least its own error."""
     energy = max(sums["energy"], math.sqrt(sums["noise_variance"]), TINY)
-    return float(sums["unit_db"] + DB_PER_E * math.log(energy) if sums["opened"] >= 0 else -HUGE)
+    return float(sums["unit_db"] + DB_PER_E * math.log(energy) if is_open(sums) else -HUGE)
 
 
 @lean
@@ -159,9 +165,9 @@ def is_slight(sums: Record, other: Record) -> bool:
 @lean
 def pool(sums: Record, other: Record) -> None:
     """Add the sums of another piece of the same transmission."""
-    if other["opened"] < 0 or not other["hits"]:
+    if not is_open(other) or not other["hits"]:
         return
-    if sums["opened"] < 0:
+    if not is_open(sums):
         clear_sums(
             sums, other["origin"] + SPECTRUM_CELLS * other["cell_bins"] // 2, other["unit_db"]
         )

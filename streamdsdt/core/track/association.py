@@ -4,7 +4,6 @@ from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import mean_excess
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
-    DEAD,
     NOBODY,
     ON,
     OWNER,
@@ -15,6 +14,7 @@ from streamdsdt.core.memory import (
     Records,
 )
 from streamdsdt.core.noise.decibels import to_power
+from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.deblending import is_one_hill
 from streamdsdt.core.track.presence import COLLAPSE, ESTABLISHED, SURGE, longest_gap, resume
 from streamdsdt.core.track.tracks import (
@@ -22,6 +22,7 @@ from streamdsdt.core.track.tracks import (
     count_past,
     cover,
     dating_error,
+    is_alive,
     paint,
     take_shape,
     unpaint,
@@ -55,7 +56,7 @@ def _resting_match(model: Record, rows: Floats, tracks: Records, hill: Record) -
             track["core_low"], hill["core_low"]
         )
         apart = (1 if track["confirmed"] else LINE_REACH) * model["links"]
-        if track["state"] == DEAD or shared < -apart:
+        if not is_alive(track) or shared < -apart:
             continue
         if track["confirmed"] and (track["state"] == ON or not _could_resume(model, track, hill)):
             continue
@@ -87,7 +88,7 @@ def _resume(model: Record, rows: Floats, tracks: Records, index: int, hill: Reco
         )
     track["confirmed"] |= hill["confirmed"]
     track["pending_hits"] += max(min(hill["last"] + 1, tick) - max(first, model["resumed"]), 0)
-    if track["own"]["opened"] >= 0:
+    if is_open(track["own"]):
         count_past(model, rows, track, first, hill["last"])
     track["seen"] = max(track["seen"], hill["last"])
     track["span"], track["amplitude"] = hill["span"], hill["amplitude"]

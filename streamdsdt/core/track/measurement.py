@@ -14,6 +14,7 @@ from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.noise.law import DB_PER_NEPER, POWER_PER_SCORE, mean_power_height
 from streamdsdt.core.noise.tail import SURE_RATE
 from streamdsdt.core.track import accumulators
+from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.presence import SURGE, UNCONFIRMED_GAP
 
 _EDGE = 2.0  # times the noise, under which a skirt is left out of a component
@@ -74,7 +75,7 @@ def count_hit(model: Record, rows: Floats, tracks: Records, index: int) -> None:
     track = tracks[index]
     sums, component = track["own"], track["component"]
     _describe_component(model, rows, track, index)
-    if sums["opened"] < 0:
+    if not is_open(sums):
         accumulators.begin(model, sums, track["peak"], model["tick"])
         track["pending_hits"], track["pending_frames"] = 0, 0.0
     # Under a crash that drowns it, the noise's own scatter would pass for its power.

@@ -9,7 +9,6 @@ from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import mean_excess, row_at
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
-    DEAD,
     ENVELOPE,
     MASKED,
     NOBODY,
@@ -24,7 +23,14 @@ from streamdsdt.core.memory import (
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import mean_of_score, score_of_mean
 from streamdsdt.core.noise.sums import variance_of
-from streamdsdt.core.track.tracks import PLAIN_SCORE, dating_error, is_claiming, paint, usual_score
+from streamdsdt.core.track.tracks import (
+    PLAIN_SCORE,
+    dating_error,
+    is_alive,
+    is_claiming,
+    paint,
+    usual_score,
+)
 
 UNCONFIRMED_GAP = 2  # frames that a signal may skip before it is confirmed
 COLLAPSE, SURGE = 0.01, 6.0  # times its level; beyond these, a core holds something else
@@ -181,7 +187,7 @@ def test_tracks(model: Record, rows: Floats, tracks: Records) -> None:
     changed = False
     for index in range(model["tracks"]):
         track = tracks[index]
-        if track["state"] == DEAD or track["broadband"]:
+        if not is_alive(track) or track["broadband"]:
             continue
         before, track["amplitude"] = track["state"], 0.0
         excess, cells = _own_excess(model, rows, tracks, index)

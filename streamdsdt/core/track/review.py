@@ -7,6 +7,7 @@ from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import OFF, OWNER, PROFILE, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_decibels
 from streamdsdt.core.track import accumulators
+from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.deblending import find_hills
 from streamdsdt.core.track.tracks import (
     PLAIN_SCORE,
@@ -64,7 +65,7 @@ def _split_off(model: Record, rows: Floats, tracks: Records, index: int, hill: R
         piece["own"],
         track["onset_seen"] if hill["first"] == track["born"] else 1,
     )
-    if hill["first"] == track["born"] and track["own"]["opened"] >= 0:
+    if hill["first"] == track["born"] and is_open(track["own"]):
         sums["first_frame"] = track["own"]["first_frame"]
     sums["hits"], sums["frames"] = max(piece["pending_hits"], 1), piece["pending_frames"]
     sums["last_frame"] = max(
@@ -122,7 +123,7 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
     count = _keep_plain_hills(model, rows, count, ticks, hills)
     main = _date_hills(model, rows, track, first, hills[:count]) if count > 1 else 0
     shape = hills[main]
-    if count > 1 and sums["opened"] >= 0:
+    if count > 1 and is_open(sums):
         last = model["bins"] if main == count - 1 else shape["high"]
         accumulators.confine(sums, shape["low"] if main else 0, last)
         sums["low"], sums["high"] = shape["core_low"], shape["core_high"]

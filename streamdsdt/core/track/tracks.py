@@ -29,9 +29,27 @@ _LEAST_SCORE = 0.3
 
 
 @lean
+def is_alive(track: Record) -> bool:
+    """Whether a place in the table holds a track."""
+    return bool(track["state"] != DEAD)
+
+
+@lean
+def is_linked(track: Record) -> bool:
+    """Whether a track has a partner."""
+    return bool(track["partner"] >= 0)
+
+
+@lean
+def is_signal(track: Record) -> bool:
+    """Whether a track is confirmed, and more than a rise of the whole band."""
+    return bool(track["confirmed"] and not track["broadband"])
+
+
+@lean
 def is_claiming(track: Record) -> bool:
     """Whether a track's bins are kept out of the search."""
-    return bool(track["state"] == ON and track["confirmed"] and not track["broadband"])
+    return bool(track["state"] == ON and is_signal(track))
 
 
 @lean
@@ -169,7 +187,7 @@ def begin(model: Record, rows: Floats, track: Record, hill: Record) -> None:
 def vacancy(model: Record, tracks: Records) -> int:
     """The index of a new track with no links, or NOBODY without room."""
     index = model["vacant"]
-    while index < model["tracks"] and tracks[index]["state"] != DEAD:
+    while index < model["tracks"] and is_alive(tracks[index]):
         index += 1
     if index >= model["most_tracks"]:
         return NOBODY
