@@ -90,7 +90,7 @@ def _follow_seed(
         span = grow(model, means, seed[0], seed[1], ticks)
     if j:
         first, last, dated = _date_region(model, rows, tracks, span, ticks)
-    shown = take_profile(model, rows, tracks, span, (first, last), NOBODY)
+    shown = take_profile(model, rows, span, (first, last), NOBODY)
     returned = take_back_floor(model, rows, rows[row_at(tick)], span, shown)
     if returned[0] <= returned[1]:
         _drop(rows, means, returned, j)

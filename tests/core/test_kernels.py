@@ -113,12 +113,12 @@ def plain_pass(detector, frame, estimate):
     model = detector._model
     spread = model.tail.spread
     residual = decibels(frame.astype(float)) - model.row(memory.BASELINE)
-    quiet = residual[model.row(memory.AVOIDED) == 0]
-    near = quiet - np.median(quiet)
-    heights = (
-        residual
-        - quiet[(near > -6 * spread) & (near < law.height_of_score(3.7, spread, False))].mean()
-    )
+    state = model.state[0]
+    near = residual - state["level"]
+    quiet = (model.row(memory.AVOIDED) == 0) & (near > -6 * spread)
+    quiet &= near < law.height_of_score(3.7, spread, False)
+    chunks = np.ma.array(near, mask=~quiet).reshape(memory.CHUNKS, -1)
+    heights = near - chunks[np.abs(chunks.mean(axis=1)) < 3 * state["chunk_error"]].mean()
     over = np.flatnonzero(heights > law.height_of_score(2.0, spread, False))
     runs = np.split(over, np.flatnonzero(np.diff(over) > 3) + 1)
     tops = np.array([run[heights[run].argmax()] for run in runs])

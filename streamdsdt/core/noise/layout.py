@@ -5,6 +5,7 @@ import numpy as np
 from streamdsdt.core import memory
 from streamdsdt.core.memory import Floats, Record
 from streamdsdt.core.noise.level import chunk_bins
+from streamdsdt.core.noise.receiver import MEMORY
 
 _STOP_SHARE, _STOP_BINS = 1 / 12, (8, 128)  # of the band, and the fewest and most that are measured
 _SHALLOW_DB = 1.0  # of a roll-off at both ends, which a fall of the gain would flatten
@@ -26,11 +27,6 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
     model["stop_bins"], model["deep_chunks"], model["passband_bins"] = 0, 0, bins
     model["passband_db"] = passband_db
     if bins < 4 * _STOP_BINS[0] or floor.min() > passband_db - _SHALLOW_DB:
-        return
-    # The passband of IQ lies about its centre. What stands out elsewhere is a signal.
-    centre = model["frame_bins"] // 2 - model["first_bin"]
-    is_iq = model["frame_bins"] % 2 == 0 and 0 <= centre < bins
-    if is_iq and rows[memory.FLOOR, centre] < passband_db - _LEAST_DEPTH_DB:
         return
     # A gentle slope is the sky's. A filter's edge is what its polynomial cannot follow.
     sample = rows[memory.FLOOR, (_PLACES * (bins - 1)).astype(int)]
@@ -54,7 +50,11 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
         deep = means < passband_db - min(max(depth / 3, _LEAST_DEPTH_DB), DEEP_DB)
         # A crowd of signals is no passband, but one that was seen empty may fill up.
         free = np.add.reduceat(rows[memory.AVOIDED, :bins] == 0, starts, dtype=int)[~deep]
-        if free.sum() > least_noise * width * free.size:
+        # Nor is what stands beside the centre of IQ at the start.
+        centre = (model["frame_bins"] // 2 - model["first_bin"]) // width
+        is_new_iq = model["frame_bins"] % 2 == 0 and model["learned"] < MEMORY
+        is_beside = is_new_iq and 0 <= centre < deep.size and deep[centre]
+        if free.sum() > least_noise * width * free.size and not is_beside:
             model["deep_chunks"] = int((1 << deep.nonzero()[0]).sum())
             model["passband_bins"] = bins * free.size / deep.size
 

@@ -76,8 +76,10 @@ def lift_stopband(model: Record, rows: Floats, level: float) -> None:
     The row LIFT then says by how much that lies over the learned one.
     """
     depth, was_lifted = model["passband_db"] - model["stop_db"], model["stop_lift"]
+    gain = model["stop_gain"]
     height = _follow_stopband(model, rows, level, depth) if model["stop_bins"] else 0.0
-    chance = max(model["stop_gain"] - level, 0.0)  # by which this frame's level errs downwards
+    # While the gain stands still, a lower level is only this frame's error.
+    chance = max(gain - level, 0.0) * (gain == model["stop_gain"])
     height = min(height, depth) * (height > chance + 2 * _SLIGHT_DB)
     model["stop_lift"] = height
     if not (height or was_lifted):

@@ -38,9 +38,7 @@ def _could_resume(model: Record, track: Record, hill: Record) -> bool:
     if hill["first"] - track["seen"] - 1 > longest_gap(model, track):
         return False
     lift = to_power(model["level"] - track["noise_level"])
-    alike = hill["level"] * lift < SURGE * track["top"]
-    young = track["own"]["hits"] < ESTABLISHED
-    return bool((alike or young) and hill["level"] * lift > COLLAPSE * track["level"])
+    return bool(COLLAPSE * track["level"] < hill["level"] * lift < SURGE * track["top"])
 
 
 @lean

@@ -24,7 +24,7 @@ from streamdsdt.core.noise.sums import variance_of
 _CORRELATED_BINS = 8  # over which the error of a bin is judged
 _MOST_CORRELATION = 2.2  # times a cell's variance; more than a window gives is a crowded band
 _SLACK = 1.3  # errors by which the smoothed curve's sum may stray from the data's
-_PROMINENCE = 2.0  # errors
+_PROMINENCE, _FEW_BINS = 2.0, 128  # errors, in up to so many bins
 _VALLEY_SHARE = 0.5  # of the lower hill's excess, which a valley must go under
 _REFERENCED_SHARE = 0.75  # the same for faint hills over a reference, whose misfit fills them in
 _KNEE_BINS, _KNEE_GAIN = 2, 6.0  # on each side of a knee, and times its sag
@@ -93,6 +93,8 @@ def _smooth(
     )
     worth = weighty_ticks(rows, low, high, ticks, model["tick"]) if ticks > 1 else 1.0
     error = doubt * DB_PER_E * math.sqrt(variance / max(worth * model["novelty"], 1.0))
+    # The more bins, the deeper the deepest valley that noise makes.
+    error *= math.sqrt(max(math.log(heights.size) / math.log(_FEW_BINS), 1.0))
     pull_taut(heights, _SLACK * error, rows[SMOOTH, low : high + 1])
     _deepen_knees(rows[SMOOTH, low : high + 1], error, heights)
     return error

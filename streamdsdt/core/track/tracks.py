@@ -10,7 +10,6 @@ from streamdsdt.core.memory import (
     ENVELOPE,
     HUGE,
     NOBODY,
-    OFF,
     ON,
     OWNER,
     PROFILE,
@@ -102,32 +101,23 @@ def unpaint(rows: Floats, tracks: Records, index: int) -> None:
 
 @lean
 def take_profile(
-    model: Record,
-    rows: Floats,
-    tracks: Records,
-    span: tuple[int, int],
-    ticks: tuple[int, int],
-    own: int,
+    model: Record, rows: Floats, span: tuple[int, int], ticks: tuple[int, int], own: int
 ) -> int:
     """Write the mean between two ticks into the profile row; return how many it has.
 
-    Where another track was on in that time, the profile is bridged.
+    Where another track is on, the profile is bridged.
     """
     low, high = span
     count = average(rows, low, high, ticks[0], ticks[1], model["tick"], PROFILE)
-    profile = rows[PROFILE]
-    for row in (OWNER, RESTING):
-        owner, i = rows[row], low
-        while i <= high:
-            start, index = i, int(owner[i])
-            while i <= high and owner[i] == index:
-                i += 1
-            other, inside = tracks[max(index, 0)], low < start and i <= high
-            rested = inside and other["state"] == OFF and other["seen"] >= ticks[0]
-            if index >= 0 and index != own and other["confirmed"] and (row == OWNER or rested):
-                value = min(profile[start - 1], profile[i]) if inside else 1.0
-                for k in range(start, i):
-                    profile[k] = value
+    profile, owner, i = rows[PROFILE], rows[OWNER], low
+    while i <= high:
+        start, index = i, int(owner[i])
+        while i <= high and owner[i] == index:
+            i += 1
+        if index >= 0 and index != own:
+            value = min(profile[start - 1], profile[i]) if low < start and i <= high else 1.0
+            for k in range(start, i):
+                profile[k] = value
     return max(count, 1)
 
 
