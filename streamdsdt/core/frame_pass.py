@@ -256,7 +256,7 @@ def _search(
 
     power = rows[history.row_at(tick), :bins]
     write_powers(model, rows, whole[model["first_bin"] :][:bins], noise, holes, power)
-    history.remember(rows, bins, tick)
+    history.remember(model, rows)
     test_tracks(model, rows, tracks)
     judge_gain(model, tracks)
     search_peaks(model, rows, whole, peaks, tracks, hills)

@@ -29,6 +29,7 @@ YOUNG_BLOCK, LONGEST_BLOCK = (
 WIDTHS, DURATIONS = 16, 9  # tiles are 2**i bins by 2**j ticks
 CHUNKS = 32  # in which the level is measured
 PROBES = 64  # bins that are followed from frame to frame
+PAST_LEVELS = 64  # ticks whose level is kept
 TAIL_CELLS = 17 * 64
 SKY_TERMS = 4  # a quartic along the band, less its constant
 
@@ -123,6 +124,7 @@ STATE = np.dtype(
         *_fields("f8", "level calm_level slow_level level_jitter level_error restless"),
         *_fields("f8", "stop_level stop_variance stop_gain stop_lift stop_unrest"),
         ("sky", "f8", (SKY_TERMS,)),  # the part of its change that is not yet in the floor
+        ("past_levels", "f4", (PAST_LEVELS,)),
         ("verdict", VERDICT),
         # This frame's. Levels are in dB over the baseline; `floor` is an amplitude.
         *_fields("f8", "floor certain floor_level cooling agreeing rise_contrast noise_db"),
@@ -151,6 +153,7 @@ OUTLINE = 7  # sums that describe some tracks; see link.outlines
 
 # A piece of a signal that is being followed. Its reach is all that it raises, and its core is
 # where its presence is tested. Powers are in units of the noise in one bin, noise taken off.
+# `noise_level` is that noise in dB, floor and level together.
 TRACK = np.dtype(
     [
         *_fields("i8", "state confirmed counted broadband onset_seen"),

@@ -11,6 +11,7 @@ Version 4 had three kinds of link. Its groups stay as they are, each track linke
 Version 5 kept no occupancy of the band, which starts empty.
 
 Versions 4 to 6 kept a long mean of the stopband's level, from which its filter starts.
+Their tracks knew the level of the noise under them, but not its floor.
 """
 
 from typing import Any
@@ -74,7 +75,7 @@ def apply_version_3(model: Model, values: dict[str, Any], arrays: dict[str, NDAr
         "baseline": values["baseline"] | {"passband_db": passband_db},
     }
     tracks = _upgrade_tracks(arrays["tracks"])
-    apply_snapshot(model, values | upgraded, blank | arrays | {"rows": rows, "tracks": tracks})
+    apply_version_6(model, values | upgraded, blank | arrays | {"rows": rows, "tracks": tracks})
 
 
 def _with_todays_fields(old: NDArray[np.void]) -> NDArray[np.void]:
@@ -107,7 +108,11 @@ def apply_version_6(model: Model, values: dict[str, Any], arrays: dict[str, NDAr
     added = dict.fromkeys(_ADDED_SINCE_4, 0)
     state = added | values["state"] | {"stop_gain": values["state"]["level"], "stop_variance": 1}
     tracks = _with_todays_fields(arrays["tracks"])
-    apply_snapshot(model, values | {"state": state}, arrays | {"tracks": tracks})
+    tracks["noise_level"] += arrays["rows"][memory.FLOOR].take(tracks["peak"], mode="clip")
+    levels = np.full((1, memory.PAST_LEVELS), state["level"])
+    apply_snapshot(
+        model, values | {"state": state}, arrays | {"tracks": tracks, "past_levels": levels}
+    )
 
 
 def apply_any_version(

@@ -33,9 +33,10 @@ def test_the_taut_string_is_the_shortest(size, slack):
 
 def remembered(past):
     rows = np.zeros((memory.ROWS, past.shape[1]), np.float32)
+    model = np.zeros(1, memory.STATE)[0]
     for tick, row in enumerate(past):
-        rows[history.row_at(tick)] = row
-        history.remember(rows, past.shape[1], tick)
+        rows[history.row_at(tick)], model["bins"], model["tick"] = row, row.size, tick
+        history.remember(model, rows)
     return rows
 
 

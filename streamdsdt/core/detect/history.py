@@ -8,7 +8,17 @@ import math
 import numpy as np
 
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import HISTORY, HISTORY_ROWS, HUGE, NOBODY, OWNER, Floats, Record
+from streamdsdt.core.memory import (
+    HISTORY,
+    HISTORY_ROWS,
+    HUGE,
+    NOBODY,
+    OWNER,
+    PAST_LEVELS,
+    Floats,
+    Record,
+)
+from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.noise.sums import variance_of
 
 # Each ring's ticks to a row, number of rows, and first row.
@@ -29,8 +39,10 @@ def row_at(tick: int) -> int:
 
 
 @lean
-def remember(rows: Floats, bins: int, tick: int) -> None:
-    """Sum up the longer rows that this tick completes."""
+def remember(model: Record, rows: Floats) -> None:
+    """Note this tick's level, and sum up the longer rows that it completes."""
+    bins, tick = model["bins"], model["tick"]
+    model["past_levels"][tick % PAST_LEVELS] = model["level"]
     for ring in range(1, _RINGS):
         if (tick + 1) % _SPANS[ring]:
             return
@@ -40,6 +52,16 @@ def remember(rows: Floats, bins: int, tick: int) -> None:
         a, b, c, d = rows[first], rows[first + 1], rows[first + 2], rows[first + _MERGED - 1]
         for i in range(bins):
             out[i] = a[i] + b[i] + c[i] + d[i]
+
+
+@lean
+def past_level(model: Record, first: int, last: int) -> float:
+    """The level that turns a mean between two ticks back into power: their harmonic mean."""
+    first = max(first, model["tick"] + 1 - PAST_LEVELS)
+    inverse = 0.0
+    for tick in range(first, max(first, last) + 1):
+        inverse += to_power(model["level"] - model["past_levels"][tick % PAST_LEVELS])
+    return float(model["level"] - to_decibels(inverse / (max(last - first, 0) + 1)))
 
 
 @lean

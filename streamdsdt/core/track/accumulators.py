@@ -97,11 +97,17 @@ def _make_room(
 
 @lean
 def add_power(
-    model: Record, rows: Floats, sums: Record, power: Floats, span: tuple[int, int], ticks: int
+    model: Record,
+    rows: Floats,
+    sums: Record,
+    power: Floats,
+    span: tuple[int, int],
+    ticks: int,
+    noise_db: float,
 ) -> tuple[float, float]:
-    """Add some bins of a mean of the last `ticks`; return their centre and their spread."""
+    """Add some bins of a mean of the last `ticks` over a noise; return their centre and spread."""
     low, high = span
-    unit = ticks * to_power(model["noise_db"] - sums["unit_db"])
+    unit = ticks * to_power(noise_db - sums["unit_db"])
     weight, moment, square = _excess(rows, power, low, high)
     middle = min(max(moment / max(weight, TINY), 0.0), high - low)
     spread = math.sqrt(min(max(square / max(weight, TINY) - middle**2, 0.0), (high - low) ** 2))
@@ -180,6 +186,9 @@ def pool(sums: Record, other: Record) -> None:
         sums["first_frame"] = min(sums["first_frame"], other["first_frame"])
         sums["last_frame"] = max(sums["last_frame"], other["last_frame"])
     share = 1 / (1 + to_power(energy_db(sums) - energy_db(other))) if sums["hits"] else 1.0
+    # Frames that were masked, or repeats, are hits that have added no power.
+    measured = sums["frames"] / max(sums["hits"], 1)
+    measured += share * (other["frames"] / other["hits"] - measured)
     sums["low"] += share * (other["low"] - sums["low"])
     sums["high"] += share * (other["high"] - sums["high"])
     for n in range(SPECTRUM_CELLS):
@@ -204,7 +213,7 @@ def pool(sums: Record, other: Record) -> None:
     sums["shown"] += other["shown"]
     hits = max(sums["hits"], other["hits"] if counts else 1, sums["shown"])
     sums["hits"] = min(hits, sums["last_frame"] - sums["first_frame"] + 1)
-    sums["frames"] = sums["hits"] * (other["frames"] / other["hits"])
+    sums["frames"] = sums["hits"] * measured
 
 
 @lean

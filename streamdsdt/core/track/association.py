@@ -13,7 +13,6 @@ from streamdsdt.core.memory import (
     Record,
     Records,
 )
-from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.deblending import is_one_hill
 from streamdsdt.core.track.presence import COLLAPSE, ESTABLISHED, SURGE, longest_gap, resume
@@ -23,6 +22,7 @@ from streamdsdt.core.track.tracks import (
     cover,
     dating_error,
     is_alive,
+    noise_rise,
     paint,
     take_shape,
     unpaint,
@@ -33,11 +33,11 @@ _SKIRT_SHARE = 0.25  # of a signal's power, at most
 
 
 @lean
-def _could_resume(model: Record, track: Record, hill: Record) -> bool:
+def _could_resume(model: Record, rows: Floats, track: Record, hill: Record) -> bool:
     """Whether a hill comes soon enough after a confirmed track, and is enough like it."""
     if hill["first"] - track["seen"] - 1 > longest_gap(model, track):
         return False
-    lift = to_power(model["level"] - track["noise_level"])
+    lift = noise_rise(model, rows, track)
     return bool(COLLAPSE * track["level"] < hill["level"] * lift < SURGE * track["top"])
 
 
@@ -56,7 +56,9 @@ def _resting_match(model: Record, rows: Floats, tracks: Records, hill: Record) -
         apart = (1 if track["confirmed"] else LINE_REACH) * model["links"]
         if not is_alive(track) or shared < -apart:
             continue
-        if track["confirmed"] and (track["state"] == ON or not _could_resume(model, track, hill)):
+        if track["confirmed"] and (
+            track["state"] == ON or not _could_resume(model, rows, track, hill)
+        ):
             continue
         merit = track["confirmed"] + (shared + 1 + LINE_REACH) / (core_bins(hill) + 1 + LINE_REACH)
         if merit > most:
@@ -79,7 +81,7 @@ def _resume(model: Record, rows: Floats, tracks: Records, index: int, hill: Reco
     inside = track["core_low"] <= hill["core_low"] and hill["core_high"] <= track["core_high"]
     if not (inside and track["confirmed"]) and first >= tick - 1:
         top, left = track["top"], not track["core_low"] <= hill["peak"] <= track["core_high"]
-        take_shape(model, track, hill)
+        take_shape(model, rows, track, hill)
         track["top"], track["moved"] = (
             max(top, hill["level"]),
             tick if left and track["confirmed"] else track["moved"],

@@ -10,12 +10,13 @@ from streamdsdt.core.detect.extent import LINE_REACH
 from streamdsdt.core.detect.history import row_at
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import OWNER, STATISTIC, Floats, Record, Records
-from streamdsdt.core.noise.decibels import to_decibels, to_power
+from streamdsdt.core.noise.decibels import to_decibels
 from streamdsdt.core.noise.law import DB_PER_NEPER, POWER_PER_SCORE, mean_power_height
 from streamdsdt.core.noise.tail import SURE_RATE
 from streamdsdt.core.track import accumulators
 from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.presence import SURGE, UNCONFIRMED_GAP
+from streamdsdt.core.track.tracks import noise_rise
 
 _EDGE = 2.0  # times the noise, under which a skirt is left out of a component
 _LOWEST_SNR_DB = -300.0
@@ -57,7 +58,9 @@ def _add_frame(model: Record, rows: Floats, track: Record, index: int) -> None:
     for i in range(own.size):
         mine = (owner[i] == np.float32(index)) | (owner[i] < 0)
         own[i] = power[i] if mine else np.float32(1)
-    place, spread = accumulators.add_power(model, rows, sums, rows[memory.SMOOTH], (low, high), 1)
+    place, spread = accumulators.add_power(
+        model, rows, sums, rows[memory.SMOOTH], (low, high), 1, model["noise_db"]
+    )
     rate = 1 / min(max(sums["hits"], 1), _MOTION_TICKS)
     if sums["hits"]:
         step = place - track["place"]
@@ -79,7 +82,7 @@ def count_hit(model: Record, rows: Floats, tracks: Records, index: int) -> None:
         accumulators.begin(model, sums, track["peak"], model["tick"])
         track["pending_hits"], track["pending_frames"] = 0, 0.0
     # Under a crash that drowns it, the noise's own scatter would pass for its power.
-    is_drowned = to_power(model["level"] - track["noise_level"]) > SURGE * (1 + track["top"])
+    is_drowned = noise_rise(model, rows, track) > SURGE * (1 + track["top"])
     if not (model["repeats"] or is_drowned):
         _add_frame(model, rows, track, index)
     sums["snr_db"] = max(sums["snr_db"], component["snr_db"])

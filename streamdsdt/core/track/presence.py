@@ -20,7 +20,6 @@ from streamdsdt.core.memory import (
     Record,
     Records,
 )
-from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import mean_of_score, score_of_mean
 from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.track.tracks import (
@@ -28,6 +27,8 @@ from streamdsdt.core.track.tracks import (
     dating_error,
     is_alive,
     is_claiming,
+    noise_rise,
+    noise_under,
     paint,
     usual_score,
 )
@@ -121,7 +122,7 @@ def _is_drowned(model: Record, rows: Floats, track: Record, excess: float, level
 @lean
 def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int) -> None:
     """Weigh this frame's evidence for a track, and set its state."""
-    tick, lift = model["tick"], to_power(model["level"] - track["noise_level"])
+    tick, lift = model["tick"], noise_rise(model, rows, track)
     # A rise of the noise may be gain, which lifts the signal too, or it may drown the signal.
     level, top = track["level"] / max(lift, 1.0), track["top"] / lift
     variance = variance_of(model, max(cells, 1), 1) / model["cooling"] ** 2
@@ -158,7 +159,7 @@ def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int)
         return
     # A signal that keeps its place over a new level shows that the change was one of gain.
     rate = max(rate, (2 * excess > track["level"]) / (2 * ESTABLISHED))
-    track["noise_level"] += rate * (model["level"] - track["noise_level"])
+    track["noise_level"] += rate * (noise_under(model, rows, track) - track["noise_level"])
     track["top"] = max(track["top"] * (1 - 1 / ENVELOPE), track["level"], excess * (score > shift))
     track["prior_score"], track["last_score"] = track["last_score"], score
     track["best_score"] = max(track["best_score"], usual)

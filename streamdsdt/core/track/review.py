@@ -131,6 +131,7 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
     # Its pauses would make a keyed signal pass for a faint one, so only the level's spread changes.
     plain = usual_score(model, track) >= PLAIN_SCORE and count == 1
     level = track["level"] * min(core_bins(track) / core_bins(shape), 1.0) * plain
+    track["noise_level"] += rows[memory.FLOOR, shape["peak"]] - rows[memory.FLOOR, track["peak"]]
     track["low"], track["high"], track["peak"] = shape["low"], shape["high"], shape["peak"]
     track["core_low"], track["core_high"] = shape["core_low"], shape["core_high"]
     track["level"], track["power"] = max(level, shape["level"]), shape["power"]

@@ -3,11 +3,12 @@
 import numpy as np
 
 from streamdsdt.core.detect.extent import core_bins
-from streamdsdt.core.detect.history import LATEST, average, row_at, total
+from streamdsdt.core.detect.history import LATEST, average, past_level, row_at, total
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     DEAD,
     ENVELOPE,
+    FLOOR,
     HUGE,
     NOBODY,
     ON,
@@ -18,6 +19,7 @@ from streamdsdt.core.memory import (
     Record,
     Records,
 )
+from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import score_of_mean
 from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.track import accumulators
@@ -122,11 +124,23 @@ def take_profile(
 
 
 @lean
-def take_shape(model: Record, track: Record, hill: Record) -> None:
+def noise_under(model: Record, rows: Floats, track: Record) -> float:
+    """This frame's noise at a track's peak, in dB."""
+    return float(model["level"] + rows[FLOOR, track["peak"]])
+
+
+@lean
+def noise_rise(model: Record, rows: Floats, track: Record) -> float:
+    """By what factor that lies over the noise which the track's level was measured against."""
+    return to_power(noise_under(model, rows, track) - track["noise_level"])
+
+
+@lean
+def take_shape(model: Record, rows: Floats, track: Record, hill: Record) -> None:
     """Give a track the core and the strength of a hill."""
     track["core_low"], track["core_high"] = hill["core_low"], hill["core_high"]
     track["peak"], track["level"], track["power"] = hill["peak"], hill["level"], hill["power"]
-    track["noise_level"], track["top"] = model["level"], hill["level"]
+    track["noise_level"], track["top"] = noise_under(model, rows, track), hill["level"]
 
 
 @lean
@@ -147,7 +161,8 @@ def count_past(model: Record, rows: Floats, track: Record, first: int, last: int
     first, last = max(first, sums["opened"]), min(last, tick - 1)
     if first <= last:
         span, ticks = (track["low"], track["high"]), last - first + 1
-        accumulators.add_power(model, rows, sums, rows[PROFILE], span, ticks)
+        noise_db = model["noise_db"] + past_level(model, first, last) - model["level"]
+        accumulators.add_power(model, rows, sums, rows[PROFILE], span, ticks, noise_db)
         track["pending_frames"] += ticks
 
 
@@ -157,7 +172,7 @@ def begin(model: Record, rows: Floats, track: Record, hill: Record) -> None:
     tick = model["tick"]
     track["state"], track["confirmed"] = ON, hill["confirmed"]
     track["low"], track["high"] = hill["low"], hill["high"]
-    take_shape(model, track, hill)
+    take_shape(model, rows, track, hill)
     track["born"] = track["run_start"] = track["clear_since"] = hill["first"]
     track["seen"], track["moved"], track["longest_pause"] = hill["last"], -1, 0
     track["next_review"], track["next_ask"], track["onset_seen"] = tick + 1, tick, -1
