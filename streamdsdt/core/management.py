@@ -8,6 +8,7 @@ from streamdsdt.core.detect.leeway import skirt_leeway
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.groups import outranks
 from streamdsdt.core.link.notes import ANNOUNCE_TICKS, adds_to_event, join_held, sum_group, tell_end
+from streamdsdt.core.link.occupancy import vacant_since
 from streamdsdt.core.link.partners import hand_to, is_plain
 from streamdsdt.core.memory import DEAD, NOBODY, OFF, ON, OWNER, Floats, Record, Records
 from streamdsdt.core.track.accumulators import is_open, is_slight, pool
@@ -71,7 +72,7 @@ def review_tracks(
             continue
         if track["onset_seen"] < 0:
             track["onset_seen"], track["next_ask"] = has_onset(model, rows, track), tick
-            date_back(model, rows, track)
+            date_back(model, rows, track, vacant_since(model, rows, track))
             for i in range(track["low"], track["high"] + 1 if track["onset_seen"] else 0):
                 rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
         due = track["next_review"] <= tick and track["clear_since"] <= tick

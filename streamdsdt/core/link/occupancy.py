@@ -37,9 +37,24 @@ def note_occupancy(model: Record, rows: Floats, tracks: Records) -> None:
 
 
 @lean
+def vacant_since(model: Record, rows: Floats, track: Record) -> int:
+    """The tick from which no track lay on a new one's core, before the latest block."""
+    bits = 0
+    for i in range(track["core_low"], track["core_high"] + 1):
+        bits |= int(rows[OCCUPIED, i]) >> 1
+    return int(model["tick"] // _BLOCK - _unset(bits)) * _BLOCK if bits else 0
+
+
+@lean
+def _unset(bits: int) -> int:
+    """How many of the lowest bits are not set."""
+    return count_bits((bits - 1) & ~bits)
+
+
+@lean
 def _rest(bits: int, known: int) -> float:
     """The root of how long ago the last bit was set."""
-    return float(np.sqrt(count_bits((bits - 1) & ~bits) if bits else known))
+    return float(np.sqrt(_unset(bits) if bits else known))
 
 
 @lean

@@ -42,11 +42,14 @@ def has_onset(model: Record, rows: Floats, track: Record) -> bool:
 
 
 @lean
-def date_back(model: Record, rows: Floats, track: Record) -> None:
-    """A track whose level is in the long mean has been on for as long as that goes back."""
+def date_back(model: Record, rows: Floats, track: Record, earliest: int) -> None:
+    """A track whose level is in the long mean has been on for as long as that goes back.
+
+    Before the tick `earliest`, other tracks explain that mean.
+    """
     frames, sums = rows[memory.WEIGHT, track["peak"]], track["own"]
     if not model["referenced"] and _learned_share(rows, track) > 1 - _LEARNED_SHARE:
-        first = max(model["tick"] - model["block_frames"] - int(frames), model["resumed"])
+        first = max(model["tick"] - model["block_frames"] - int(frames), model["resumed"], earliest)
         earlier = max(track["born"] - first, 0)
         track["born"], sums["first_frame"] = track["born"] - earlier, sums["first_frame"] - earlier
         track["pending_hits"] += earlier

@@ -89,7 +89,9 @@ def _date_hills(model: Record, rows: Floats, track: Record, first: int, hills: R
             model, rows, hill["core_low"], hill["core_high"], hill["level"], first
         )
         older = hill["first"] <= first + dating_error(model, hill) + (model["tick"] - first) // 4
-        hill["first"] = track["born"] if older else hill["first"]
+        # What has gone again may have passed through, and need not be older than the profile.
+        lasts = first <= track["born"] or model["tick"] - hill["last"] <= dating_error(model, hill)
+        hill["first"] = track["born"] if older and lasts else hill["first"]
         if (older, hill["power"]) > best:
             main, best = k, (older, hill["power"])
     return main
