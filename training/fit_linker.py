@@ -39,9 +39,8 @@ _MAJOR_DB, _MOST_COST = 10.0, 6.0  # under the strongest track; against that of 
 # Of a wrong link, against a missed one. One missed among many cuts a lone signal in two, and a
 # wrong one takes a scrap. In a crowd, a wrong one loses a signal and spoils another.
 _MERGE_COST = 1.5
-_MERGE_COSTS = {"devices": 0.25, "sound_file": 0.25}
-_MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech"], 0.5)
-_MERGE_COSTS |= {"telemetry": 1, "weak_signal_band": 2}
+_MERGE_COSTS = {"devices": 0.25, "sound_file": 0.25, "weak_signal_band": 2}
+_MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech", "telemetry"], 0.5)
 _MERGE_COSTS |= dict.fromkeys(["carriers", "channels", "chords", "combs", "dialling", "sweeps"], 3)
 _SPUR_COST = 0.05  # of losing a steady line for as long as the receiver is overloaded
 _OVERLOAD_DB = 6.0  # over the whole band's noise, from which a signal bends the floor
@@ -84,12 +83,6 @@ def _is_major(pairs: NDArray[np.void]) -> NDArray[np.bool_]:
     return (share_db > -_MAJOR_DB) & (_feature(pairs, "confirmed") > _feature(pairs, "broadband"))
 
 
-def _is_in_one_place(pairs: NDArray[np.void]) -> NDArray[np.bool_]:
-    """Whether the cores of each pair share most of the bins of both."""
-    lows, highs = pairs["boxes"][:, :, 2], pairs["boxes"][:, :, 3] + 1
-    return 2 * (highs.min(axis=1) - lows.max(axis=1)) > highs.max(axis=1) - lows.min(axis=1)
-
-
 def examples(scene: Scene, seed: int, layers: Layers | None) -> Questions:
     """Some of a scene's questions, with their answers and what a wrong one costs."""
     bias = np.random.default_rng([seed, 3]).normal(*_BIAS)
@@ -101,10 +94,6 @@ def examples(scene: Scene, seed: int, layers: Layers | None) -> Questions:
     is_cause = (overload + _feature(pairs, "other_lead") > _OVERLOAD_DB) & (senders[:, 1] > 0)
     is_cause &= (_feature(pairs, "other_silence") < 10) & (scene.style == "devices")
     labels[is_cause & (senders[:, 0] == 0)] = score.COPY
-    if scene.style == "weak_signal_band":  # stations that fade in turn on one track are as one
-        labels[_is_in_one_place(pairs) & (labels == SEPARATE) & (senders > 0).all(axis=1)] = (
-            score.PART
-        )
     linked = np.bincount(np.arange(len(sizes)).repeat(sizes), labels != SEPARATE) > 0
     asker, major = senders[first, 0], _is_major(pairs)[first]
     # A few questions settle whether a lone signal is cut in two, and many whether a crowd merges.

@@ -47,6 +47,7 @@ STYLES = {
     "combs": (8, 0),
 }
 _FAINTEST = 0.1  # of a cell's power, for a transmission to own it
+_SSB_BINS = 120  # of the narrowest passband that holds a crowd
 _STRONG = 100.0  # times the usual cell, under which a transmission leaves no copies to speak of
 _DISTORTED = 4.0  # times its own power, from which what a transmission causes in a cell is a copy
 
@@ -94,6 +95,8 @@ def _set_up(rng: Generator, style: str, frames: int = 0) -> tuple[Air, Receiver]
     average = int(rng.choice([1, 2, 4], p=[0.88, 0.06, 0.06]))
     frames = frames or int(rng.uniform(80, 200 if fft * average > 512 else 380))
     receiver = draw_receiver(rng, frames, is_audio)
+    while style == "weak_signal_band" and np.ptp(receiver.passband) * fft < _SSB_BINS:
+        receiver = draw_receiver(rng, frames, is_audio)
     if style == "sound_file":
         receiver.step, receiver.rail, receiver.pulled_from_db = 0, np.inf, np.inf
     if style == "devices" and rng.random() < 0.8:

@@ -323,18 +323,22 @@ class Traffic:
     def weak_signal_band(self) -> None:
         """A crowd of narrow stations that key their tones, and all start at about one time."""
         rng, air = self.rng, self.air
-        baud = spread(rng, 0.3, 1)
+        baud, least_db = spread(rng, 0.4, 1), rng.uniform(-2, 16)
         waveform = w.fsk(baud, baud, rng.choice([8, 8, 4]), 0.1)
-        length, jitter = rng.uniform(0.5, 0.9) * air.frames, spread(rng, 0.5, 8)
+        length, jitter = rng.uniform(0.65, 0.9) * air.frames, spread(rng, 0.5, 8)
         start = rng.uniform(0, air.frames - length)
         span = min(self.span, rng.uniform(120, 300))
-        places = np.sort(self.low + span * rng.random(rng.integers(8, 50)))
+        places = np.sort(self.low + span * rng.random(int(span / spread(rng, 4, 14)) + 2))
         # Stations on top of each other would teach that one which has faded is another.
         for place in places[np.diff(places, prepend=-np.inf) > _RESOLVED / 2]:
             path = Path(fade_frames=spread(rng, 10, 300), direct=rng.choice([0, 0.3, 0.6, 0.9]))
-            snr_db = rng.triangular(0, 10, 42)
+            snr_db = least_db + rng.triangular(0, 12, 42)
             late = rng.normal(0, jitter) * rng.choice([1, 1, 1, 5])
             air.send(waveform, place, snr_db, start + late, length, path)
+        # Some are left over from the slot before, or early for the next.
+        for way in rng.choice([-1, 1], rng.integers(6)):
+            place, snr_db = self.low + span * rng.random(), least_db + rng.uniform(5, 35)
+            air.send(waveform, place, snr_db, start + way * (length + spread(rng, 3, 20)), length)
 
     def chords(self) -> None:
         """Tones that start and end together and are each a signal, as in dialling or a note."""

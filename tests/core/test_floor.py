@@ -248,3 +248,33 @@ def test_the_skirts_of_a_clean_signal_are_no_audio_passband(seed):
     assert find_passband(mean_db, real=True) < 1
     mean_db[5:70] = 60
     assert find_passband(mean_db, real=True) == pytest.approx(60)
+
+
+@each_seed
+def test_a_gain_that_stays_low_for_long_does_not_spoil_the_floor_of_a_high_one(seed):
+    passband = 1 / (1 + (PLACE / 0.7) ** 20)
+    gain = 10 ** (0.7 * np.sin(np.arange(4000) / 130) - 0.7)
+    assert events_of((gain[:, None] * passband + 0.03) * noise(4000, 1024, seed=seed)) == []
+
+
+def test_smoothing_does_not_cut_the_knee_off_a_filter():
+    shape = 10 * np.log10(1e-4 + 1 / (1 + (np.arange(513) / 150) ** 30))
+    means = np.float32(shape + np.random.default_rng(0).normal(0, 0.5, (50, 513)))
+    bias = np.mean([denoise(mean, 0.5) for mean in means], axis=0) - shape
+    assert np.abs(bias[:150]).max() < 0.5  # the least contrast of a signal
+
+
+@each_seed
+def test_wide_pulses_from_the_first_frame_do_not_make_single_cells_deaf(seed):
+    frames = noise(300, 1024, seed=seed)
+    quiet = np.median([each.floor for each in Detector(seed=0).process_many(frames)])
+    frames[np.random.default_rng(seed).random(300) < 0.4, 700:950] *= 300
+    assert np.median([each.floor for each in Detector(seed=0).process_many(frames)]) < 2 * quiet
+
+
+@each_seed
+def test_a_signal_beside_the_centre_of_iq_is_no_passband(seed):
+    frames = noise(120, 1024, seed=seed)
+    frames[:60, 770:] *= 100 * np.random.default_rng(seed).uniform(0.1, 1, (60, 1))
+    levels = [each.noise_db for each in Detector(seed=0).process_many(frames)]
+    assert np.abs(np.diff(levels[10:58])).mean() < 1

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from streamdsdt import Detector, analyze
-from streamdsdt.core.link import features, outlines, score
+from streamdsdt.core import memory
+from streamdsdt.core.link import features, occupancy, outlines, score
 from support import noise, share
 from training import choice, fit_linker, network
 from training.scenes import Scene
@@ -181,3 +182,13 @@ def test_keying_is_no_drift_and_no_power_is_far_under_the_noise():
     for event in analyze(frames, rate=512, center=0, seed=0, report=False).events:
         assert not event.drift_hz_per_s
         assert event.power_db > 0
+
+
+def test_a_track_is_dated_back_no_further_than_its_place_was_busy():
+    model, track = np.zeros(1, memory.STATE)[0], np.zeros(1, memory.TRACK)[0]
+    rows = np.zeros((memory.ROWS, 64), np.float32)
+    model["tick"], track["core_low"], track["core_high"] = 163, 10, 14
+    rows[memory.OCCUPIED, 10:15] = 1  # by the track itself
+    assert occupancy.vacant_since(model, rows, track) == 0
+    rows[memory.OCCUPIED, 14] += 0b111000  # from the tick 120 to 143
+    assert occupancy.vacant_since(model, rows, track) == 144

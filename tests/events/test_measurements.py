@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from streamdsdt import FrontEnd, analyze
+from streamdsdt.core import memory
+from streamdsdt.core.detect.history import past_level
+from streamdsdt.core.track import accumulators
 
 RATE, CENTER, FRAMES, ON = 1e6, 100e6, 200, slice(80, 160)
 NOISE_DB = -40
@@ -96,3 +99,20 @@ def test_a_moving_signals_band_covers_where_it_went(first_hz, last_hz):
     seconds = (ON.stop - ON.start) * 512 / RATE
     assert event.drift_hz_per_s == pytest.approx(moved / seconds, rel=0.05)
     assert event.power_db == pytest.approx(power_db, abs=1)
+
+
+def test_a_piece_that_was_mostly_masked_does_not_inflate_its_events_power():
+    whole, main, scrap = np.zeros(3, memory.ACCUMULATOR)
+    whole["opened"] = -1
+    for sums, energy, frames in ((main, 5e8, 500), (scrap, 10, 2)):
+        sums["hits"], sums["last_frame"], sums["cell_bins"] = 500, 499, 1
+        sums["energy"], sums["frames"] = energy, frames
+        accumulators.pool(whole, sums)
+    assert accumulators.power_db(whole) == pytest.approx(60, abs=0.01)
+
+
+def test_a_signals_past_is_measured_against_the_noise_of_that_time():
+    model, levels = np.zeros(1, memory.STATE)[0], np.array([0, 0, 30, 0, 10, 20])
+    model["tick"], model["level"], model["past_levels"][:6] = 5, 20, levels
+    whitened = np.mean(7 / 10 ** (levels[1:5] / 10))
+    assert whitened * 10 ** (past_level(model, 1, 4) / 10) == pytest.approx(7, rel=1e-3)

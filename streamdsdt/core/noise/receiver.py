@@ -137,12 +137,8 @@ def follow_sky(model: Record, rows: Floats) -> None:
         miss = calm[n] * (misses[n] - mean - _bend(sky, terms)) * model["sky_gain"] / chunks
         first, second = first + miss * terms[0], second + miss * terms[1]
         third, fourth = third + miss * terms[2], fourth + miss * terms[3]
-    sky[0], sky[1], sky[2], sky[3] = (
-        sky[0] + first,
-        sky[1] + second,
-        sky[2] + third,
-        sky[3] + fourth,
-    )
+    for k, step in enumerate((first, second, third, fourth)):
+        sky[k] += step
     if abs(sky[0]) + abs(sky[1]) + abs(sky[2]) + abs(sky[3]) > _SKY_STEP_DB:
         misfit = rows[memory.MISFIT]
         for i in range(bins):
@@ -187,6 +183,9 @@ def take_back_floor(
         rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
         rows[memory.RESIDUAL, i] -= depth
         power[i] /= to_power(depth)
+    model["stop_db"] = 0.0
+    for n in range(model["stop_bins"]):
+        model["stop_db"] += floor[int(rows[memory.STOP_BINS, n])] / model["stop_bins"]
     return low, high
 
 
