@@ -39,7 +39,7 @@ _MAJOR_DB, _MOST_COST = 10.0, 6.0  # under the strongest track; against that of 
 # Of a wrong link, against a missed one. One missed among many cuts a lone signal in two, and a
 # wrong one takes a scrap. In a crowd, a wrong one loses a signal and spoils another.
 _MERGE_COST = 1.5
-_MERGE_COSTS = {"devices": 0.25, "sound_file": 0.25, "weak_signal_band": 2}
+_MERGE_COSTS = {"devices": 0.25, "sound_file": 0.25, "weak_signal_band": 1.2}
 _MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech", "telemetry"], 0.5)
 _MERGE_COSTS |= dict.fromkeys(["carriers", "channels", "chords", "combs", "dialling", "sweeps"], 3)
 _SPUR_COST = 0.05  # of losing a steady line for as long as the receiver is overloaded

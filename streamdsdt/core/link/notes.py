@@ -70,12 +70,12 @@ def merge_events(model: Record, leader: Record, track: Record, notes: Records) -
 @lean
 def _is_an_event(model: Record, track: Record) -> bool:
     """Whether a track is beyond doubt. A faint one from the start may be the floor's own shape."""
-    hits = track["own"]["hits"] * (is_open(track["own"]))
+    hits = track["own"]["hits"] * is_open(track["own"])
     if track["is_copy"] or track["broadband"] or not hits:
         return False
     if model["confirm"] >= 0:
         return bool(
-            hits + track["inherited"]["hits"] * (is_open(track["inherited"])) >= model["confirm"]
+            hits + track["inherited"]["hits"] * is_open(track["inherited"]) >= model["confirm"]
         )
     proven = track["onset_seen"] > 0 or track["level"] >= 1 or track["seen"] >= LATEST
     return bool(track["confirmed"] and proven)
