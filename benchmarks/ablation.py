@@ -37,6 +37,8 @@ RULES = {
     "a wide rise must outdo the level before": ("detect.leeway", "WIDE_SHARE", NEVER),
     "learning gain on even frames only": ("search", "_AGREEING", 0.0),
     "the floor's wait in overload": ("frame_pass", "_OVERLOAD", NEVER),
+    "keeping the floor of a high gain": ("frame_pass", "_LEARNED_LIFT", 1.0),
+    "deeper valleys among more bins": ("track.deblending", "_FEW_BINS", NEVER),
     "deblending": ("track.deblending", "_PROMINENCE", NEVER),
     "sharpening knees": ("track.deblending", "_KNEE_GAIN", 0.0),
     "capping the bins' correlation": ("track.deblending", "_MOST_CORRELATION", NEVER),
@@ -59,6 +61,7 @@ RULES = {
     "slight pieces move no times": ("track.accumulators", "_SLIGHT_DB", (NEVER, NEVER)),
     "absorbing a neighbour": ("management", "_MERGE_TICKS", NEVER),
     "the linker": ("link.partners", "SURE_ODDS", 0.0),
+    "the linker's gate": ("link.score", "LEAST_ODDS", -NEVER),
     "asking about a new neighbour": ("link.partners", "_YOUTH", 0),
 }
 
