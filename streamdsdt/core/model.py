@@ -154,7 +154,7 @@ class Model:
         self._learn_unevenness(residual)
         roughest = float(model["roughest"])
         if reference is None:
-            self.baseline.start(spread * roughest)
+            self.baseline.start(spread, roughest)
         else:
             self._adopt(reference)
             whiten(frame[self.span], self.rows, scale)
@@ -172,7 +172,7 @@ class Model:
             )
             spread = max(measured, least)
             if again:
-                self.baseline.start(spread * roughest)
+                self.baseline.start(spread, roughest)
         self.tail.restart(spread, self.baseline.noise_bins)
         self.row(memory.MEAN)[:] = self.baseline.floor
         self.set(level=level, calm_level=level)
@@ -273,7 +273,7 @@ class Model:
         whiten(frame[self.span], self.rows, int(model["scale"]))
         residual += self.row(memory.BASELINE) * (residual > PRESENT_ABOVE)
         residual -= np.float32(model["level"])
-        baseline.start(self.tail.spread * float(model["roughest"]))
+        baseline.start(self.tail.spread, float(model["roughest"]))
         baseline.hurry(0)
         self.row(memory.MEAN)[:], self.row(memory.AVOIDED)[:] = (
             baseline.floor,

@@ -278,3 +278,14 @@ def test_a_signal_beside_the_centre_of_iq_is_no_passband(seed):
     frames[:60, 770:] *= 100 * np.random.default_rng(seed).uniform(0.1, 1, (60, 1))
     levels = [each.noise_db for each in Detector(seed=0).process_many(frames)]
     assert np.abs(np.diff(levels[10:58])).mean() < 1
+
+
+def test_peaks_in_the_calmer_part_of_one_trace_of_counts_are_not_its_floor():
+    bins, places, found = np.arange(6000), np.arange(500, 6000, 500), []
+    ground = 15 + 300 * (bins / 6000) ** 2
+    mean = ground + sum(12 * ground[at] ** 0.5 * 0.5 ** ((bins - at) / 3.5) ** 2 for at in places)
+    for seed in range(10):
+        trace = np.random.default_rng(seed).poisson(mean)
+        tops = np.array([each.bin for each in Detector(seed=0).process(trace).components])
+        found += [np.abs(tops - at).min() <= 6 for at in places]
+    assert share(found) > 0.95

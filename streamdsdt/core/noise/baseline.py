@@ -114,13 +114,24 @@ def _lift_ends(mean: Floats) -> None:
 
 
 def _floor_under(
-    mean: Floats, real: bool, error: float, faintest: float, held: NDArray[np.bool_] | None = None
+    mean: Floats,
+    real: bool,
+    error: float,
+    faintest: float,
+    held: NDArray[np.bool_] | None = None,
+    roughest: float = 1.0,
 ) -> tuple[Floats, NDArray[np.bool_]]:
-    """The floor of a mean spectrum, and the bins that hold signals."""
+    """The floor of a mean spectrum, and the bins that hold signals.
+
+    It is smoothed for the `roughest` part of the band. Judged by that error, the bumps of the
+    calmer parts would stay in it, so theirs lies halfway to the usual `error`.
+    """
+    error *= math.sqrt(roughest)
     if real and error < _ONE_DEGREE_DB / 2:
         _lift_ends(mean)
     ripple = bumps.ripple_height(mean, error)
     kinds, ground = bumps.classify_bumps(mean, real, error, max(faintest, ripple))
+    error *= math.sqrt(roughest)
     if held is not None:
         drop_rims(mean, held, max(_VALLEY_ERRORS * error, ripple))
     masked = kinds != 0 if held is None else held | (kinds != 0)
@@ -163,12 +174,13 @@ class Baseline:
         """The baseline, also under ignored bins."""
         return self._row(memory.FLOOR)
 
-    def start(self, spread: float) -> None:
+    def start(self, spread: float, roughest: float) -> None:
         """Shape a first floor from the frame in the residual row, which is not yet whitened."""
         frame = self._row(memory.RESIDUAL)
         absent = frame < PRESENT_ABOVE
-        self.publish(*_floor_under(bridge(frame, absent), self.real, spread, 0.0), absent)
-        self._note_misfit(self.floor, spread)
+        floor, masked = _floor_under(bridge(frame, absent), self.real, spread, 0.0, None, roughest)
+        self.publish(floor, masked, absent)
+        self._note_misfit(self.floor, spread * roughest)
 
     def adopt(self, mean: Floats, error: float) -> None:
         """Take a mean spectrum for the floor as it is, bumps and all."""
