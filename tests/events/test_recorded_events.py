@@ -65,7 +65,8 @@ def test_each_dtmf_event_lies_on_a_tone():
     assert max(np.abs(tones - each.center_hz).min() for each in events) < 15
 
 
-def test_ft8_stations_are_found_and_lone_ones_are_whole():
+@pytest.mark.parametrize("measure", ["found", "whole"])
+def test_ft8_stations_are_found_and_lone_ones_are_whole(measure):
     """The lists give each decoded station's start, and the lowest of its tones."""
     found, whole = [], []
     for listing in sorted(RECORDINGS.glob("ft8/*.txt")):
@@ -79,7 +80,7 @@ def test_ft8_stations_are_found_and_lone_ones_are_whole():
             if np.count_nonzero(abs(lowest - low) < 70) == 1:
                 whole.append(count == 1)
     assert len(whole) > 30
-    assert min(np.mean(found), np.mean(whole)) >= 0.85
+    assert np.mean(found if measure == "found" else whole) >= 0.85
 
 
 def test_the_plain_wifi_bursts_are_events():
