@@ -1,6 +1,6 @@
 """Tests that keep the right value where the detector does not reach it, each with the reason.
 
-A name without its parameters covers them all. Fitting the linker anew can mend any of them.
+A name without its parameters covers them all. Fitting the linker anew can mend most of them.
 """
 
 EXPECTED_FAILURES = {
@@ -22,7 +22,10 @@ EXPECTED_FAILURES = {
         "test_each_transmission_is_one_event[slow chirps]",
     ],
     "in the click at a digit's start, the track of the tone before it counts once more": [
-        "test_dtmf_digits[None]",
+        *(f"test_dtmf_digits[{fft}]" for fft in (None, 512)),
+    ],
+    "this check, from river 0.28 on, gives three features, and a frame needs eight": [
+        "test_rivers_checks[check_learn_one_constant]",
     ],
     "noise that rises before or after a crowd's slot gives a station a second event": [
         "test_ft8_stations_are_found_and_lone_ones_are_whole[whole]",

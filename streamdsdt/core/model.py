@@ -153,8 +153,8 @@ class Model:
         self.tail.restart(spread, float(residual.size))
         self._learn_unevenness(residual)
         roughest = float(model["roughest"])
-        if reference is None:
-            self.baseline.start(spread, roughest)
+        if reference is None:  # this spread is only a guess, so allow for the roughest everywhere
+            self.baseline.start(spread * roughest, 1.0)
         else:
             self._adopt(reference)
             whiten(frame[self.span], self.rows, scale)

@@ -181,6 +181,13 @@ def test_rivers_checks(check):
         check(Detector(seed=0))
 
 
+def test_the_same_features_again_and_again_are_learned_without_harm():
+    detector, features = Detector(seed=0), dict(zip("abcdefgh", range(1, 9), strict=True))
+    for _ in range(1024):
+        detector.learn_one(features)
+    assert detector.frames_seen == 1024
+
+
 @pytest.mark.parametrize(
     "setting",
     [

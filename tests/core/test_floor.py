@@ -10,6 +10,7 @@ from streamdsdt.core.noise.scallop import find_scallop
 from streamdsdt.core.noise.smoothing import denoise
 from streamdsdt.simulation import Receiver
 from support import noise, share
+from training.scenes import draw_empty_scene
 
 PLACE = np.linspace(-1, 1, 1024)
 each_seed = pytest.mark.parametrize("seed", range(2))
@@ -289,3 +290,9 @@ def test_peaks_in_the_calmer_part_of_one_trace_of_counts_are_not_its_floor():
         tops = np.array([each.bin for each in Detector(seed=0).process(trace).components])
         found += [np.abs(tops - at).min() <= 6 for at in places]
     assert share(found) > 0.95
+
+
+def test_a_first_frame_with_a_smooth_stopband_is_not_taken_for_a_crowd():
+    scene = draw_empty_scene(50053, 4000)
+    assert analyze(scene.power[:60, 2:], seed=0, results=False, report=False).events == []
+    assert len(Detector(seed=0, ignore=scene.spike).process(scene.power[0]).components) < 5
