@@ -54,7 +54,7 @@ def test_open_tracks_go_on_exactly(tmp_path, stop, settings):
     assert restored.process_many(frames[stop:]) == detector.process_many(frames[stop:])
 
 
-@pytest.mark.parametrize("version", [2, 3, 4, 5, 6])
+@pytest.mark.parametrize("version", [2, 3, 4, 5, 6, 7])
 def test_a_version_with_tracks_opens_whole(version):
     """It was saved after `with_open_tracks(400)`, whose channel no single frame shows."""
     detector = load_detector(FIXTURES / f"version-{version}.checkpoint")
