@@ -9,9 +9,10 @@ import numpy as np
 from streamdsdt.core import memory
 from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, Floats
 from streamdsdt.core.noise import law, layout, rounding, sums
-from streamdsdt.core.noise.baseline import Baseline
+from streamdsdt.core.noise.baseline import GENTLE_DB, Baseline
 from streamdsdt.core.noise.level import chunk_bins, measure
 from streamdsdt.core.noise.persistence import judge_persistence
+from streamdsdt.core.noise.receiver import MEMORY
 from streamdsdt.core.noise.scallop import find_hop
 from streamdsdt.core.noise.tail import SURE_RATE, Tail
 from streamdsdt.core.noise.unevenness import STRETCHES, find_sharpness
@@ -45,7 +46,7 @@ _LATE_FROM = 24  # frames
 _YOUNG_FRAMES = 256  # after which a plateau that goes is taken for a passband whose gain has gone
 _SKY_SHARE = 0.75  # of the band, which must be passband for a polynomial along it to be known
 _SKY_DB, _MOST_SKY_GAIN, _SKY_BINS = 0.011, 0.6, 128  # in a frame; of a miss; the fewest to bend
-# The padding keeps rows off each other's cache sets, and vector loops run up to 63 cells into it.
+# The padding keeps rows off each other's cache sets, and vector loops run on into it.
 _ROW_ALIGNMENT, _ROW_PADDING = 16, 80
 _FIRST_TRACKS = 32
 
@@ -264,7 +265,8 @@ class Model:
         steadiness = chunks * (_SKY_DB / tail.spread) ** 2 / share * tail.novelty
         seen = model["passband_bins"] >= max(_SKY_BINS, _SKY_SHARE * model["bins"])
         moves = seen and not (self.linear or model["referenced"])
-        self.set(sky_gain=min(steadiness, _MOST_SKY_GAIN) * moves)
+        least = tail.novelty / (2 * MEMORY)  # which takes up the lag of the floor's own mean
+        self.set(sky_gain=min(max(steadiness, least), _MOST_SKY_GAIN) * moves)
 
     def restart_floor(self, frame: Floats) -> None:
         """Start the floor anew from a frame."""
@@ -282,7 +284,7 @@ class Model:
         self.row(memory.SUM)[:] = self.row(memory.COUNT)[:] = 0
         self._forget_sums()
         self._lay_out()
-        self.set(plateau_db=0)
+        self.set(plateau_db=0, floor_frames=0)
         self.publish()
         self.set(due=min(model["block_frames"] + _SHORTEST_BLOCK, memory.LONGEST_BLOCK))
 
@@ -291,7 +293,9 @@ class Model:
         if not (self.linear or model["referenced"]):
             layout.find_stopband(model, self.rows, self.baseline.passband_db)
             if not model["learned"] or model["plateau_db"]:  # it must have been there all along
-                layout.find_plateau(model, self.baseline.floor, self.tail.spread)
+                layout.find_plateau(
+                    model, self.baseline.floor, self.tail.spread, self.baseline.real
+                )
 
     def _learn_floor(self, frames: int, spread: float, last_frame: Floats) -> None:
         model, baseline, novelty = self.state[0], self.baseline, self.tail.novelty
@@ -318,14 +322,21 @@ class Model:
             whiten(last_frame[self.span], self.rows, int(model["scale"]))
             self.set(quantum=self._find_quantum())
             self._learn_unevenness(self.row(memory.RESIDUAL))
-        if moved or not settled:  # the mean grows no longer, so it can show no more of a hop
             self.set(hop=find_hop(*past))
         if not model["referenced"]:
             faintest = _VISIBLE_SPREADS * spread
             if model["integrate"] and not self.linear:
                 faintest = min(faintest, _LEAST_CONTRAST_DB)
+            before = baseline.floor.copy()
             baseline.reshape(*past, faintest, int(model["hop"]))
+            if baseline.weight <= _LATE_FROM:
+                self._whiten_past(baseline.floor - before)
             self._lay_out()
+
+    def _whiten_past(self, rise_db: Floats) -> None:
+        """Where a young floor was plainly too low, the past over it would pass for a signal."""
+        risen = np.flatnonzero(rise_db > GENTLE_DB)
+        self.rows[memory.BLOCKS : memory.KEPT, risen] *= np.exp(-rise_db[risen] / law.DB_PER_E)
 
     def _forget_sums(self) -> None:
         """Drop the long sums, which were taken over noise that is no longer believed."""

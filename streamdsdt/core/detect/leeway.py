@@ -5,10 +5,11 @@ import math
 from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import total
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import FLOOR, MISFIT, STATISTIC, Floats, Record
+from streamdsdt.core.memory import FLOOR, MISFIT, Floats, Record
 from streamdsdt.core.noise.baseline import GENTLE_DB
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E
+from streamdsdt.core.noise.peaks import has_skirts, skirt_db
 
 WIDE_SHARE = 0.25  # of the band
 _STOPBAND_DOUBT = 0.15  # dB for each dB under the passband
@@ -38,7 +39,6 @@ def skirt_leeway(model: Record, rows: Floats, hill: Record, region: tuple[int, i
     below = floor[max(min(low - reach, region[0] - LINE_REACH), 0)]
     above = floor[min(max(high + reach, region[1] + LINE_REACH), model["bins"] - 1)]
     under = total(floor, low, high) / bins
-    # When the level drops, a wide part that stays may be all that has not gone deaf.
-    unmoved = (model["slow_level"] - model["level"]) * (bins > WIDE_SHARE * model["bins"])
-    step = max(max(below, above) - under - GENTLE_DB, min(below, above) - under, unmoved)
-    return to_power(0.0 if model["referenced"] or model["scale"] == STATISTIC else max(step, 0.0))
+    # A wide part may be all that has not gone deaf, or all that a rising gain has lifted.
+    unmoved = abs(model["slow_level"] - model["level"]) * (bins > WIDE_SHARE * model["bins"])
+    return to_power(max(skirt_db(under, below, above), unmoved) * has_skirts(model))

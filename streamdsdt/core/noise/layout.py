@@ -4,11 +4,12 @@ import numpy as np
 
 from streamdsdt.core import memory
 from streamdsdt.core.memory import Floats, Record
+from streamdsdt.core.noise.bumps import audio_passband
 from streamdsdt.core.noise.level import chunk_bins
 from streamdsdt.core.noise.receiver import MEMORY
 
 _STOP_SHARE, _STOP_BINS = 1 / 12, (8, 128)  # of the band, and the fewest and most that are measured
-_SHALLOW_DB = 1.0  # of a roll-off at both ends, which a fall of the gain would flatten
+_SHALLOW_DB = 1.0  # of a floor's shape, which a fall of the gain would flatten
 _LEAST_DEPTH_DB = 4.0
 DEEP_DB = 2 * _LEAST_DEPTH_DB  # under the passband, from which no level is measured
 _PLATEAU_SHARES = (1 / 16, 0.7)  # of the band; a wider one is the passband
@@ -16,6 +17,13 @@ _NOISE_SHARES = (1 / 2, 1 / 8)  # of a passband, for it to be found, and to be k
 _PLACES = np.linspace(0, 1, 64)
 _POWERS = np.vander(2 * _PLACES - 1, memory.SKY_TERMS)
 _TO_SKY = _POWERS @ np.linalg.pinv(_POWERS)
+
+
+def _is_filtered(floor: Floats, passband_db: float) -> bool:
+    """A gentle slope is the sky's. A filter has both ends low, or an edge that is no polynomial."""
+    sample = floor[(_PLACES * (floor.size - 1)).astype(int)]
+    roll_off = passband_db - max(sample[0], sample[-1])
+    return bool(max(roll_off, np.ptp(sample - _TO_SKY @ sample)) > _LEAST_DEPTH_DB)
 
 
 def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
@@ -28,15 +36,11 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
     model["passband_db"] = passband_db
     if bins < 4 * _STOP_BINS[0] or floor.min() > passband_db - _SHALLOW_DB:
         return
-    # A gentle slope is the sky's. A filter's edge is what its polynomial cannot follow.
-    sample = rows[memory.FLOOR, (_PLACES * (bins - 1)).astype(int)]
-    roll_off = passband_db - max(sample[0], sample[-1])
-    is_filter = max(roll_off, np.ptp(sample - _TO_SKY @ sample)) > _LEAST_DEPTH_DB
     lowest, low = np.partition(floor, (_STOP_BINS[0], count))[[_STOP_BINS[0], count]]
     deepest = (floor <= min(low + 1, max((lowest + passband_db) / 2, lowest))).nonzero()[0]
     deepest = deepest[:: -(-deepest.size // _STOP_BINS[1])]
     depth = passband_db - float(floor[deepest].sum()) / deepest.size
-    if depth > _SHALLOW_DB and (is_filter or roll_off > _SHALLOW_DB):
+    if depth > _SHALLOW_DB:
         rows[memory.STOP_BINS, : deepest.size] = deepest
         if before.size:
             model["stop_level"] += passband_db - depth - rows[memory.FLOOR, before].mean()
@@ -44,7 +48,7 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
             model["stop_level"] = model["level"] + passband_db - depth
             model["stop_gain"], model["stop_variance"] = model["level"], 1
         model["stop_bins"], model["stop_db"] = deepest.size, passband_db - depth
-    if depth >= _LEAST_DEPTH_DB and is_filter:
+    if depth >= _LEAST_DEPTH_DB and _is_filtered(rows[memory.FLOOR, :bins], passband_db):
         starts = np.arange(0, bins, width := chunk_bins(bins))
         means = np.add.reduceat(rows[memory.FLOOR, :bins], starts) / (bins - starts).clip(max=width)
         deep = means < passband_db - min(max(depth / 3, _LEAST_DEPTH_DB), DEEP_DB)
@@ -59,11 +63,13 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
             model["passband_bins"] = bins * free.size / deep.size
 
 
-def find_plateau(model: Record, floor: Floats, spread: float) -> None:
+def find_plateau(model: Record, floor: Floats, spread: float, real: bool) -> None:
     """Note the highest part of a young floor, if one frame could show that it has gone."""
     peak, rest = int(floor.argmax()), float(np.partition(floor, floor.size // 8)[floor.size // 8])
     model["plateau_db"] = 0.0
     if floor[peak] - rest < max(_LEAST_DEPTH_DB, 2 * spread):
+        return
+    if audio_passband(floor, real)[2]:  # it goes whenever the gain ducks
         return
     lower = np.flatnonzero(floor < max((floor[peak] + rest) / 2, floor[peak] - 4 * _LEAST_DEPTH_DB))
     low, high = (

@@ -6,6 +6,7 @@ from streamdsdt.core import memory
 from streamdsdt.core.bits import octave_of
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import STATISTIC, Floats, Record
+from streamdsdt.core.noise.baseline import GENTLE_DB
 from streamdsdt.core.noise.decibels import to_decibels
 
 _BYTE, _WORD = 8, 64  # bits
@@ -41,6 +42,18 @@ def _ground(heights: Floats, i: int) -> float:
 
 
 @lean
+def has_skirts(model: Record) -> bool:
+    """Whether the floor is a receiver's that was learned, and so is in doubt where it is steep."""
+    return not (model["referenced"] or model["scale"] == STATISTIC)
+
+
+@lean
+def skirt_db(floor: float, below: float, above: float) -> float:
+    """How far a floor lies under the higher of those beside it, as in a greatest-of CFAR."""
+    return float(max(max(below, above) - floor - GENTLE_DB, min(below, above) - floor, 0.0))
+
+
+@lean
 def _is_quiet(rows: Floats, i: int) -> bool:
     return bool((rows[memory.AVOIDED, i] == 0) & (rows[memory.OCCUPIED, i] == 0))
 
@@ -62,7 +75,7 @@ def list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tu
     on low ground, in bins that are neither avoided nor were lately occupied.
     """
     near, words = 0 if model["scale"] == STATISTIC else 1, rows[memory.COARSE].view(np.uint64)
-    places, values = rows[memory.HITS], rows[memory.WIDE]
+    places, values, floor = rows[memory.HITS], rows[memory.WIDE], rows[memory.FLOOR]
     peaks, noise_peaks, cut = 0, 0, np.float32(level + model["peak_height"])
     raised = cut + to_decibels(1 + model["least_contrast"])
     for word in range(_flag_peaks(heights, cut, near, rows)):
@@ -71,7 +84,11 @@ def list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tu
             rest = bits & (bits - np.uint64(1))
             i, bits = _WORD * word + octave_of(bits - rest), rest
             sides = max(heights[max(i - 2 * near, 0)], heights[min(i + 2 * near, heights.size - 1)])
-            places[peaks], values[noise_peaks] = i, heights[i]
+            # The tail is that of what the search tests, which is less in a filter's skirt.
+            below, above = floor[max(i - _APART, 0)], floor[min(i + _APART, heights.size - 1)]
+            height = heights[i] - skirt_db(floor[i], below, above) * has_skirts(model)
+            places[peaks], values[noise_peaks] = i, height
             is_noise = (heights[i] >= sides) & _is_quiet(rows, i) & (_ground(heights, i) < raised)
+            is_noise &= height > cut
             peaks, noise_peaks = peaks + 1, noise_peaks + is_noise
     return peaks, noise_peaks

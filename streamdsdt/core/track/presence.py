@@ -20,7 +20,7 @@ from streamdsdt.core.memory import (
     Record,
     Records,
 )
-from streamdsdt.core.noise.law import mean_of_score, score_of_mean
+from streamdsdt.core.noise.law import DB_PER_E, mean_of_score, score_of_mean
 from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.track.tracks import (
     PLAIN_SCORE,
@@ -154,8 +154,10 @@ def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int)
     )
     rate = 1 / min(ticks, tick - track["born"] + 1 + ESTABLISHED * (usual < PLAIN_SCORE))
     track["level"] += rate * (excess - track["level"])
-    if track["level"] < model["least_contrast"] / 2:  # too faint to tell from the floor's errors
-        track["state"], track["level"] = OFF, model["least_contrast"]
+    # The level's own error raises the mean of bins that it was not measured in.
+    least = model["least_contrast"] / 2 + (model["level_error"] / DB_PER_E) ** 2
+    if track["level"] < least:  # too faint to tell from the floor's errors
+        track["state"], track["level"] = OFF, 2 * least
         return
     # A signal that keeps its place over a new level shows that the change was one of gain.
     rate = max(rate, (2 * excess > track["level"]) / (2 * ESTABLISHED))
