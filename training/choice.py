@@ -4,7 +4,7 @@ Any candidate of the same transmission is a right choice, so the network need kn
 plainest of them, and it pays for all the wrong ones together, as the linker does.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ class Questions(NamedTuple):
     costs: Floats  # of a wrong answer to each
 
 
-def join(parts: list[Questions]) -> Questions:
+def join(parts: Sequence[Questions]) -> Questions:
     return Questions(*map(np.concatenate, zip(*parts, strict=True)))
 
 

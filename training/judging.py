@@ -6,7 +6,7 @@ import numpy as np
 
 from streamdsdt import Detector
 from streamdsdt.core.memory import END
-from training.labels import owner_of
+from training.labels import owner_of_event
 from training.scenes import Scene
 
 _PLAIN_POWER, _PLAIN_CELLS = 30.0, 4  # times its frame's median, in so many cells
@@ -26,13 +26,13 @@ class Tally(NamedTuple):
 
 
 def judge(scene: Scene) -> Tally:
-    """An event is the transmission's that has most of its power. Faint ones may be missed."""
+    """An event is the transmission's that has most of its frames. Faint ones may be missed."""
     detector = Detector(seed=0, ignore=scene.spike)
     detector.follow_events()
     detector.process_many(scene.power)
     detector.end_events()
     senders = [
-        owner_of(scene, np.s_[each.first_frame : each.last_frame + 1, each.low : each.high + 1])[0]
+        owner_of_event(scene, each.first_frame, each.last_frame, each.low, each.high)[0]
         for each in detector.take_notes()
         if each.kind == END and not each.merged_into
     ]

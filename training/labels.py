@@ -8,11 +8,13 @@ from numba import njit
 from numpy.typing import NDArray
 
 from streamdsdt.core.link.score import COPY, PART
+from streamdsdt.core.memory import TINY
 from training.choice import SEPARATE
 from training.scenes import Scene
 
 _FRAMES = 24  # at each end of a track, which say whose it was and whose it is
-_NOISE_SHARE = 0.75  # of a track's power, from which it is no transmission's
+_OPENING = 4  # frames of a scene, in which no device sends
+_NOISE_SHARES = (0.75, 0.9)  # of a track's power or an event's frames, from which it is nobody's
 
 
 class _Sender(NamedTuple):
@@ -22,40 +24,62 @@ class _Sender(NamedTuple):
 
 
 @njit
-def _sum_shares(owners: NDArray, power: NDArray, by_area: bool) -> NDArray[np.float64]:
-    """The power of each transmission's own cells, and that of its copies."""
+def _sum_shares(owners: NDArray, weights: NDArray) -> NDArray[np.float64]:
+    """The weight of each transmission's own cells, and that of its copies."""
     shares = np.zeros((2, max(owners.max(), -owners.min()) + 2))
     for frame in range(owners.shape[0]):
         for i, owner in enumerate(owners[frame]):
-            shares[int(owner < 0), abs(owner)] += 1 if by_area else power[frame, i]
+            shares[int(owner < 0), abs(owner)] += weights[frame, i]
     return shares
 
 
-def owner_of(scene: Scene, cells: tuple[slice, slice]) -> tuple[int, bool]:
+def _owner(scene: Scene, cells: tuple[slice, slice], by_frames: bool = False) -> tuple[int, bool]:
     """The transmission that has most of some cells' power, and whether they are a copy of it."""
-    owners = scene.owners[cells]
+    owners, weights = scene.owners[cells], scene.power[cells].astype(float)
     # A rise of the band goes by its area, but in audio most of that is stopband.
-    is_rise = owners.shape[1] > 0.98 * scene.power.shape[1] and scene.power.shape[1] % 2 == 0
-    own, copies = _sum_shares(owners, scene.power[cells], is_rise).tolist()
+    if owners.shape[1] > 0.98 * scene.power.shape[1] and scene.power.shape[1] % 2 == 0:
+        weights[:] = 1
+    if by_frames:
+        weights /= weights.sum(axis=1, keepdims=True) + TINY**4
+    own, copies = _sum_shares(owners, weights).tolist()
     shares = list(map(add, own, copies))
     number = shares.index(max(shares[1:]), 1)
-    if shares[0] >= _NOISE_SHARE * sum(shares):
+    if shares[0] >= _NOISE_SHARES[by_frames] * sum(shares):
         return 0, False
     return number, copies[number] > own[number]
+
+
+def owner_of_event(scene: Scene, first: int, last: int, low: int, high: int) -> tuple[int, bool]:
+    """Each frame has one vote. What was there from the start stays, whatever falls on it later."""
+    opening = _owner(scene, np.s_[:_OPENING, low : high + 1])
+    if opening[0] and first < _FRAMES // 2:
+        return opening
+    return _owner(scene, np.s_[first : last + 1, low : high + 1], by_frames=True)
 
 
 def _sender(scene: Scene, box: list[int], last_frames: NDArray[np.intp]) -> _Sender:
     first, last, low, high = box
     bins = slice(low, high + 1)
-    now, is_copy = owner_of(scene, (slice(max(first, last - _FRAMES), last + 1), bins))
+    now, is_copy = _owner(scene, (slice(max(first, last - _FRAMES), last + 1), bins))
     if last - first <= _FRAMES // 2:
         return _Sender(now, is_copy)
     early = slice(first, first + min(_FRAMES, (last - first) // 3))
-    then, was_copy = owner_of(scene, (early, bins))
+    then, was_copy = _owner(scene, (early, bins))
     # A line stays what it was, however much splatter falls on it later.
     if then and then != now and last_frames[then] >= last:
         return _Sender(then, was_copy)
     return _Sender(now or then, is_copy if now else was_copy, then)
+
+
+def label_wholes(
+    scene: Scene, boxes: NDArray[np.int32]
+) -> tuple[NDArray[np.int8], NDArray[np.intp]]:
+    """As `label`, for whole events."""
+    events, places = np.unique(boxes.reshape(-1, 4), axis=0, return_inverse=True)
+    owners = [owner_of_event(scene, *box) for box in events.tolist()]
+    senders, is_copy = np.array(owners, np.intp).reshape(-1, 2)[places.reshape(-1, 2)].T
+    is_one = (senders[0] == senders[1]) & (senders[0] > 0)
+    return np.int8(np.where(is_one, np.where(is_copy[0], COPY, PART), SEPARATE)), senders.T
 
 
 def label(scene: Scene, boxes: NDArray[np.int32]) -> tuple[NDArray[np.int8], NDArray[np.intp]]:

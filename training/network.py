@@ -35,6 +35,11 @@ def outputs(layers: Layers, features: Floats) -> Floats:
     return _activities(list(layers.values()), features)[-1]
 
 
+def last_hidden(layers: Layers, features: Floats) -> Floats:
+    """The values of the layer before the last, for each row of features."""
+    return _activities(list(layers.values()), features)[-2]
+
+
 def probabilities(layers: Layers, features: Floats) -> Floats:
     """Of each class, for each row of features."""
     return softmax(outputs(layers, features), axis=1)

@@ -225,7 +225,9 @@ class Detector(base.Transformer):
             self._keep_notes(
                 model,
                 output,
-                frame_pass.end_events(model.state, model.tracks, output.linker, output.notes),
+                frame_pass.end_events(
+                    model.state, model.rows, model.tracks, output.linker, output.pairs, output.notes
+                ),
             )
 
     def take_repeats(self) -> int:

@@ -8,6 +8,7 @@ from streamdsdt.core.detect.evidence import heights_row
 from streamdsdt.core.estimator import step_down
 from streamdsdt.core.jit import lean, lean_exact
 from streamdsdt.core.link import groups
+from streamdsdt.core.link.hindsight import ask_as_a_whole
 from streamdsdt.core.link.notes import tell, tell_end, tell_starts
 from streamdsdt.core.link.occupancy import note_occupancy
 from streamdsdt.core.link.partners import choose_partners
@@ -174,7 +175,7 @@ def _link(
     if model["relinked"]:
         groups.regroup(model, tracks, notes)
     if retiring:
-        management.retire_tracks(model, rows, tracks, linker["sums"], notes)
+        management.retire_tracks(model, rows, tracks, linker, pairs, notes)
         groups.regroup(model, tracks, notes)
     tell_starts(model, tracks, linker["sums"], notes)
     groups.choose_loudest(model, tracks)
@@ -347,11 +348,18 @@ def run_frames(
 
 
 @lean
-def end_events(state: Records, tracks: Records, linker: Records, notes: Records) -> int:
+def end_events(
+    state: Records, rows: Floats, tracks: Records, linker: Records, pairs: Records, notes: Records
+) -> int:
     """Close every event, as at a gap in time; return the number of notes."""
     model = state[0]
-    model["notes"], model["resumed"] = 0, model["tick"]
+    model["notes"] = 0
     end_rise(model, tracks, False)
+    model["tick"] -= 1  # the features are those of the last frame
+    for index in range(model["tracks"]):
+        if is_alive(tracks[index]) and tracks[index]["group"] == index:
+            ask_as_a_whole(model, rows, tracks, index, linker[0], pairs, notes)
+    model["tick"] = model["resumed"] = model["tick"] + 1
     for index in range(model["tracks"]):
         if is_alive(tracks[index]) and tracks[index]["group"] == index:
             tell_end(model, tracks, index, linker[0]["sums"], notes)

@@ -7,6 +7,7 @@ from streamdsdt.core.detect.ignored import is_ignored_skirt
 from streamdsdt.core.detect.leeway import skirt_leeway
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.groups import outranks
+from streamdsdt.core.link.hindsight import ask_as_a_whole
 from streamdsdt.core.link.notes import ANNOUNCE_TICKS, adds_to_event, join_held, sum_group, tell_end
 from streamdsdt.core.link.occupancy import vacant_since
 from streamdsdt.core.link.partners import hand_to, is_plain
@@ -186,9 +187,10 @@ def _remove(model: Record, rows: Floats, tracks: Records, index: int) -> None:
 
 @lean
 def retire_tracks(
-    model: Record, rows: Floats, tracks: Records, sums: Record, notes: Records
+    model: Record, rows: Floats, tracks: Records, linker: Record, pairs: Records, notes: Records
 ) -> None:
     """End the flagged tracks. With the last that counts, a group's event ends."""
+    sums = linker["sums"]
     for index in range(model["tracks"]):
         if not tracks[index]["retiring"]:
             continue
@@ -198,6 +200,8 @@ def retire_tracks(
             _remove(model, rows, tracks, index)
             continue
         track, member = tracks[index], tracks[index]["group"]
+        if model["frames"] > track["held_until"] + 1:  # else it asked as its hold began
+            ask_as_a_whole(model, rows, tracks, member, linker, pairs, notes)
         if model["hold"] and tracks[member]["serial"]:
             sum_group(tracks, member, sums)
             track["held_until"] = sums["last_frame"] + model["hold"] + LINGER

@@ -11,13 +11,24 @@ from streamdsdt.core import memory
 from streamdsdt.core.link import features, occupancy, outlines, score
 from support import noise, share
 from training import choice, fit_linker, network
+from training.questions import ask, examples
 from training.scenes import Scene
 
 
 @pytest.fixture(scope="module")
-def questions():
-    layers = score.read_weights()
-    return choice.join([fit_linker.examples_of_seed(seed, layers) for seed in fit_linker.PROBED])
+def asked():
+    return probed(score.read_weights())
+
+
+@pytest.fixture(scope="module")
+def questions(asked):
+    return asked[0]
+
+
+def probed(layers):
+    """The questions of tracks, and those of whole events."""
+    found = [examples(seed, layers) for seed in fit_linker.PROBED]
+    return [choice.join(each) for each in zip(*found, strict=True)]
 
 
 def with_open_gate():
@@ -31,12 +42,14 @@ def fitted(name, rows):
     return network.outputs(layers, rows.clip(*weights["range"])[:, : len(layers[f"{name}_0"]) - 1])
 
 
-def test_the_weights_are_those_of_todays_features(questions):
+def test_the_weights_are_those_of_todays_features(asked, questions):
     """If this fails, run `python -m training.fit_linker`."""
     with np.load(score.WEIGHTS_FILE) as saved:
-        assert tuple(saved["features"]) == features.NAMES
+        assert tuple(saved["features"]) == features.WHOLE_NAMES
         probe = saved["probe"]
-    assert fit_linker.probe(questions.features) == pytest.approx(probe, abs=0.1)
+    assert np.concatenate([fit_linker.probe(each.features) for each in asked]) == pytest.approx(
+        probe, abs=0.1
+    )
     odds = fitted("layer", questions.features)
     assert choice.losses(questions.labels, questions.sizes, odds).mean() < 0.4
 
@@ -47,9 +60,16 @@ def test_the_compiled_score_is_the_fitted_network(questions):
     assert compiled == pytest.approx(fitted("layer", rows), abs=1e-3)
 
 
+def test_the_compiled_score_of_whole_events_is_the_fitted_network(asked):
+    rows, linker, weights = asked[1].features[::10], score.new_linker(), score.read_weights()
+    layers = {f"whole_{n}": weights[f"whole_{n}"] for n in range(3)}
+    expected = network.outputs(layers, fit_linker.with_last_hidden(rows, weights))
+    compiled = np.array([score.score_wholes(linker[0], row) for row in rows])
+    assert compiled == pytest.approx(expected, abs=1e-3)
+
+
 def test_the_gate_turns_many_pairs_away_and_loses_few_answers():
-    opened = with_open_gate()
-    every = choice.join([fit_linker.examples_of_seed(seed, opened) for seed in fit_linker.PROBED])
+    every = probed(with_open_gate())[0]
     linker, starts = score.new_linker(), np.cumsum(every.sizes) - every.sizes
     passes = np.array([score.passes_gate(linker[0], row) for row in every.features])
     assert share(passes == (fitted("gate", every.features).max(axis=1) > score.LEAST_ODDS)) > 0.999
@@ -68,9 +88,10 @@ def test_any_right_candidate_answers_a_question_and_wrong_ones_add_up():
 
 def last_pair(frames, low, bias=0):
     """The features of the last question that the track at a bin asked, by name."""
-    pairs = fit_linker.ask(Scene("", frames, None), with_open_gate(), bias)
+    pairs = ask(Scene("", frames, None), with_open_gate(), bias)
+    pairs = pairs[pairs["is_whole"] == 0]
     asked = pairs[(pairs["boxes"][:, 0, 2] <= low) & (low <= pairs["boxes"][:, 0, 3])]
-    return dict(zip(features.NAMES, asked["features"][-1].tolist(), strict=True))
+    return dict(zip(features.WHOLE_NAMES, asked["features"][-1].tolist(), strict=True))
 
 
 def test_what_a_link_would_join_is_the_same_whether_or_not_it_stands():

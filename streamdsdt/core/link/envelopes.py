@@ -7,13 +7,13 @@ import numpy as np
 from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import LATEST
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link.sizes import size
+from streamdsdt.core.link.sizes import of_each, size
 from streamdsdt.core.memory import ENVELOPE, FLOOR_POWER, TINY, Floats, Record
 from streamdsdt.core.noise.decibels import to_decibels
 
 _OF_ONE = ("depth", "unrest", "before_other", "after_other", "under_other")
 NAMES = (
-    *(f"{whose}_{name}" for whose in ("own", "other") for name in _OF_ONE),
+    *of_each(_OF_ONE),
     *("shared_ticks", "correlation", "step_correlation", "power_correlation", "steady_sum"),
 )
 _ONE = len(_OF_ONE)

@@ -4,12 +4,13 @@ Nothing here decides anything. The gate sees only the first features, which cost
 """
 
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link import envelopes, glance, occupancy, outlines, probes, section
+from streamdsdt.core.link import envelopes, glance, occupancy, outlines, probes, section, wholes
 from streamdsdt.core.memory import Floats, Record, Records
 
 _PARTS = (glance, occupancy, probes, section, envelopes, outlines)
 NAMES = tuple(name for part in _PARTS for name in part.NAMES)
 COUNT = len(NAMES)
+WHOLE_NAMES = (*NAMES, *wholes.NAMES)  # of two events, after those of a track of each
 _, _PAST, GATED, _SECTIONS, _ENVELOPES, GROUPS = (NAMES.index(part.NAMES[0]) for part in _PARTS)
 
 

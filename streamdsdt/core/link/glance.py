@@ -5,7 +5,7 @@ import numpy as np
 from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import LATEST
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link.sizes import capped_time, take_sizes
+from streamdsdt.core.link.sizes import capped_time, of_each, take_sizes
 from streamdsdt.core.memory import FLOOR_POWER, MASKED, Floats, Record
 from streamdsdt.core.noise.decibels import to_decibels
 from streamdsdt.core.track.accumulators import centre, is_open
@@ -32,7 +32,7 @@ _OF_BOTH = (
 )
 _ONE_NAMES = (*_OF_ONE[0], *_OF_ONE[1])
 NAMES = (
-    *(f"{whose}_{name}" for whose in ("own", "other") for name in _ONE_NAMES),
+    *of_each(_ONE_NAMES),
     *_OF_BOTH[0],
     *_OF_BOTH[1],
 )

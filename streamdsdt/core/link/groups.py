@@ -16,8 +16,8 @@ from streamdsdt.core.track.tracks import is_linked, is_signal
 @lean
 def outranks(track: Record, other: Record) -> bool:
     """Whether a track has the better claim to stand for a group."""
-    ours = 2 * (is_signal(track)) - track["is_copy"]
-    theirs = 2 * (is_signal(other)) - other["is_copy"]
+    ours = 2 * is_signal(track) - track["is_copy"]
+    theirs = 2 * is_signal(other) - other["is_copy"]
     return bool(ours > theirs or (ours == theirs and track["strength"] > other["strength"]))
 
 

@@ -120,6 +120,25 @@ def _empty(tracks: Records, member: int) -> None:
 
 
 @lean
+def join_events(
+    model: Record,
+    tracks: Records,
+    piece: int,
+    whole: int,
+    is_copy: bool,
+    sums: Record,
+    notes: Records,
+) -> None:
+    """Give one group's event to another group, with its sums unless it is a copy."""
+    bursts = sum_group(tracks, piece, sums)
+    if not is_copy:
+        pool(tracks[whole]["inherited"], sums)
+        tracks[whole]["joins"] += bursts - 1
+    merge_events(model, tracks[whole], tracks[piece], notes)
+    _empty(tracks, piece)
+
+
+@lean
 def _takes_over_held(
     model: Record, tracks: Records, group: int, sums: Record, notes: Records
 ) -> bool:
@@ -146,7 +165,7 @@ def join_held(model: Record, tracks: Records, group: int, sums: Record, notes: R
 
     A burst that came in pieces, as a word's formants do, has left an event for each.
     """
-    ours, theirs, leader = notes[-1], notes[-2], tracks[group]
+    ours, theirs = notes[-1], notes[-2]
     bursts = sum_group(tracks, group, sums)
     measure(sums, model["bins"], ours)
     for index in range(model["tracks"]):
@@ -156,11 +175,7 @@ def join_held(model: Record, tracks: Records, group: int, sums: Record, notes: R
         measure(sums, model["bins"], theirs)
         first = max(ours["first_frame"], theirs["first_frame"])
         if first <= min(ours["last_frame"], theirs["last_frame"]) and _is_like(ours, theirs):
-            sum_group(tracks, group, sums)
-            pool(other["inherited"], sums)
-            merge_events(model, other, leader, notes)
-            other["joins"] += bursts - 1
-            _empty(tracks, group)
+            join_events(model, tracks, group, index, False, sums, notes)
             return
 
 

@@ -9,7 +9,7 @@ import math
 from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.notes import adds_to_event
-from streamdsdt.core.link.sizes import capped_time, size
+from streamdsdt.core.link.sizes import capped_time, of_each, size
 from streamdsdt.core.memory import TINY, Doubles, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E
@@ -18,7 +18,7 @@ from streamdsdt.core.track.tracks import is_alive, is_linked
 
 _OF_ONE = ("gain", "spread", "age", "away", "members", "area", "extent")
 NAMES = (
-    *(f"{whose}_group_{name}" for whose in ("own", "other") for name in _OF_ONE),
+    *of_each(_OF_ONE, "group_"),
     *("group_ratio", "group_distance", "group_starts", "group_gap", "other_is_copy"),
     "other_is_linked",
 )

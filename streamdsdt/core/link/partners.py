@@ -175,7 +175,7 @@ def _ask(
         if not passes_gate(linker, pair["features"]):
             continue
         describe_fully(model, rows, tracks, track, other, linker, pair["features"])
-        pair["question"], model["pairs"] = question, model["pairs"] + 1
+        pair["question"], pair["is_whole"], model["pairs"] = question, False, model["pairs"] + 1
         _write_box(track, pair["boxes"][0])
         _write_box(other, pair["boxes"][1])
         part, copy = score(linker, pair["features"])

@@ -1,6 +1,7 @@
-"""The fitted scores: two neural networks, whose weights `training.fit_linker` makes.
+"""The fitted score: a neural network, whose weights `training.fit_linker` makes.
 
-A small one is the gate, which turns away the many pairs that plainly have nothing in common.
+A small one before it is the gate, which turns away the many pairs that plainly have nothing in
+common. One on top of its last hidden layer answers for whole events.
 """
 
 import math
@@ -11,16 +12,18 @@ from pathlib import Path
 import numpy as np
 
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link.features import COUNT, GATED
+from streamdsdt.core.link.features import COUNT, GATED, WHOLE_NAMES
 from streamdsdt.core.memory import ACCUMULATOR, ENVELOPE, HUGE, OUTLINE, Floats, Record, Records
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
-HIDDEN = {"gate": (32,), "layer": (128, 64)}
+HIDDEN = {"gate": (32,), "layer": (128, 64), "whole": (64, 32)}
 PART, COPY = range(2)  # what a track can be to a partner
 MOST_CANDIDATES = 16
 LEAST_ODDS = -3.5  # as a logarithm, with which a pair passes the gate
 _STRIDE, _VECTOR = 4, 8  # inputs that are taken at a time, and outputs
-_WIDTHS = {"gate": (GATED, *HIDDEN["gate"], _VECTOR), "layer": (COUNT, *HIDDEN["layer"], _VECTOR)}
+_WHOLE, _SHARED = len(WHOLE_NAMES), HIDDEN["layer"][-1]
+_INPUTS = {"gate": GATED, "layer": COUNT, "whole": _SHARED + _WHOLE}
+_WIDTHS = {name: (inputs, *HIDDEN[name], _VECTOR) for name, inputs in _INPUTS.items()}
 
 # The weights, and the memory that linking works in. A layer's last row is its bias.
 LINKER = np.dtype(
@@ -31,18 +34,26 @@ LINKER = np.dtype(
             for n, (inputs, outputs) in enumerate(pairwise(widths))
         ),
         ("range", "f4", (2, COUNT)),  # of each feature in the fit, beyond which nothing is known
-        ("activity", "f4", (2, COUNT)),
+        ("whole_range", "f4", (2, _WHOLE)),
+        ("activity", "f4", (2, max(map(max, _WIDTHS.values())))),
         ("envelopes", "f4", (2, 3 * ENVELOPE)),
         ("outline", "f8", (OUTLINE,)),
         ("candidates", "i8", (MOST_CANDIDATES,)),
         ("odds", "f4", (COPY + 1,)),
         ("sums", ACCUMULATOR),
+        ("other_sums", ACCUMULATOR),
     ],
     align=True,
 )
-# A pair that was scored, as one of a question's. A box has two ticks and two bins.
+# A pair of tracks or of whole events that was scored. A box has two ticks and two bins.
 PAIR = np.dtype(
-    [("features", "f4", (COUNT,)), ("boxes", "i4", (2, 4)), ("question", "i8")], align=True
+    [
+        ("features", "f4", (_WHOLE,)),
+        ("boxes", "i4", (2, 4)),
+        ("question", "i8"),
+        ("is_whole", "i8"),
+    ],
+    align=True,
 )
 
 
@@ -81,8 +92,8 @@ def _apply(layer: Floats, values: Floats, out: Floats, least: float) -> None:
 
 
 @lean
-def _confine(linker: Record, features: Floats, out: Floats) -> None:
-    lowest, highest = linker["range"][0], linker["range"][1]
+def _confine(usual: Floats, features: Floats, out: Floats) -> None:
+    lowest, highest = usual[0], usual[1]
     for n in range(features.size):
         out[n] = min(max(features[n], lowest[n]), highest[n])
 
@@ -91,7 +102,7 @@ def _confine(linker: Record, features: Floats, out: Floats) -> None:
 def passes_gate(linker: Record, features: Floats) -> bool:
     """Whether the first features leave enough of a chance for the rest to be worth their cost."""
     one, other = linker["activity"][0], linker["activity"][1]
-    _confine(linker, features[:GATED], one)
+    _confine(linker["range"], features[:GATED], one)
     _apply(linker["gate_0"], one, other, -HUGE)
     _apply(linker["gate_1"], other, one, 0.0)
     return bool(max(one[PART], one[COPY]) > LEAST_ODDS)
@@ -101,10 +112,24 @@ def passes_gate(linker: Record, features: Floats) -> bool:
 def score(linker: Record, features: Floats) -> tuple[float, float]:
     """The log-odds that the asker is a part of the other's transmission, and that it is a copy."""
     one, other = linker["activity"][0], linker["activity"][1]
-    _confine(linker, features, one)
+    _confine(linker["range"], features[:COUNT], one)
     _apply(linker["layer_0"], one, other, -HUGE)
     _apply(linker["layer_1"], other, one, 0.0)
     _apply(linker["layer_2"], one, other, 0.0)
+    return float(other[PART]), float(other[COPY])
+
+
+@lean
+def score_wholes(linker: Record, features: Floats) -> tuple[float, float]:
+    """The log-odds that two events are parts of one, and that the asker is a copy."""
+    one, other = linker["activity"][0], linker["activity"][1]
+    score(linker, features)
+    for n in range(_SHARED):
+        one[n] = max(one[n], np.float32(0))
+    _confine(linker["whole_range"], features, one[_SHARED:])
+    _apply(linker["whole_0"], one, other, -HUGE)
+    _apply(linker["whole_1"], other, one, 0.0)
+    _apply(linker["whole_2"], one, other, 0.0)
     return float(other[PART]), float(other[COPY])
 
 

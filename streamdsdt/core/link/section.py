@@ -7,12 +7,12 @@ bands and the tones of one transmitter are.
 from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import average, mean_excess
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link.sizes import take_sizes
+from streamdsdt.core.link.sizes import of_each, take_sizes
 from streamdsdt.core.memory import HUGE, RAW_PROFILE, Floats, Record
 
 _PLACES = (-2.0, -1.0, -0.5, -0.25, 0.0, 0.125, 0.25, 0.375, 0.5)  # of the way to the other
 _OF_ONE = (*(f"at_{place}" for place in _PLACES), "core_mean", "inner_dip", "outer_dip")
-NAMES = (*(f"{whose}_{name}" for whose in ("own", "other") for name in _OF_ONE), "valley_depth")
+NAMES = (*of_each(_OF_ONE), "valley_depth")
 _ONE, _CORE = len(_OF_ONE), len(_PLACES)
 _TICKS, _FARTHEST = 64, 48  # that are averaged; bins beyond its core to which the way is cut
 

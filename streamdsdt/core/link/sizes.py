@@ -1,4 +1,4 @@
-"""Features are given as logarithms, so that they are all of a kind."""
+"""How features are named, and given as logarithms, so that they are all of a kind."""
 
 import math
 
@@ -9,6 +9,11 @@ from streamdsdt.core.memory import Floats
 from streamdsdt.core.noise.decibels import to_decibels
 
 _LONGEST_TIME = 100  # ticks
+
+
+def of_each(names: tuple[str, ...], kind: str = "") -> tuple[str, ...]:
+    """The names of some features for the asker, and then for the other."""
+    return tuple(f"{whose}_{kind}{name}" for whose in ("own", "other") for name in names)
 
 
 @lean

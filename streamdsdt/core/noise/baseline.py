@@ -126,12 +126,11 @@ def _floor_under(
     It is smoothed for the `roughest` part of the band. Judged by that error, the bumps of the
     calmer parts would stay in it, so theirs lies halfway to the usual `error`.
     """
-    error *= math.sqrt(roughest)
-    if real and error < _ONE_DEGREE_DB / 2:
+    bump_error, error = error * math.sqrt(roughest), error * roughest
+    if real and bump_error < _ONE_DEGREE_DB / 2:
         _lift_ends(mean)
-    ripple = bumps.ripple_height(mean, error)
-    kinds, ground = bumps.classify_bumps(mean, real, error, max(faintest, ripple))
-    error *= math.sqrt(roughest)
+    ripple = bumps.ripple_height(mean, bump_error)
+    kinds, ground = bumps.classify_bumps(mean, real, bump_error, max(faintest, ripple))
     if held is not None:
         drop_rims(mean, held, max(_VALLEY_ERRORS * error, ripple))
     masked = kinds != 0 if held is None else held | (kinds != 0)

@@ -67,7 +67,7 @@ def find_plateau(model: Record, floor: Floats, spread: float, real: bool) -> Non
     """Note the highest part of a young floor, if one frame could show that it has gone."""
     peak, rest = int(floor.argmax()), float(np.partition(floor, floor.size // 8)[floor.size // 8])
     model["plateau_db"] = 0.0
-    if floor[peak] - rest < max(_LEAST_DEPTH_DB, 2 * spread):
+    if floor[peak] - rest < max(_LEAST_DEPTH_DB, spread):
         return
     if audio_passband(floor, real)[2]:  # it goes whenever the gain ducks
         return

@@ -1,0 +1,99 @@
+"""The features of two whole events: one that is ending, and one that is still open."""
+
+import math
+
+from streamdsdt.core.jit import lean
+from streamdsdt.core.link.sizes import of_each, size, take_sizes
+from streamdsdt.core.memory import SPECTRUM_CELLS, TINY, Floats, Record
+from streamdsdt.core.noise.law import DB_PER_E
+from streamdsdt.core.track.accumulators import energy_db
+
+# Each list has first what is given as a size, and then what is given as it is.
+_OF_ONE = (
+    ("length", "band", "reach", "silence", "sweep", "lean"),
+    ("duty", "snr", "from_start", "top", "under_other", "opposite_other", "beyond_other"),
+)
+_OF_BOTH = (
+    ("starts", "ends", "gap", "distance", "band_gap", "reach_gap", "relative_distance"),
+    ("shared_time", "shared_band", "power_ratio", "energy_ratio", "density_ratio"),
+)
+_ONE_NAMES = (*_OF_ONE[0], *_OF_ONE[1])
+NAMES = (
+    *of_each(_ONE_NAMES, "event_"),
+    *(f"event_{name}" for name in (*_OF_BOTH[0], *_OF_BOTH[1])),
+)
+_ONE, _ONE_SIZES, _BOTH_SIZES = len(_ONE_NAMES), len(_OF_ONE[0]), len(_OF_BOTH[0])
+_LONGEST, _FAINTEST = 200, 1e-5  # frames of the fit's longer scenes; of an event's mean density
+
+
+@lean
+def _length(note: Record) -> int:
+    return int(note["last_frame"] - note["first_frame"] + 1)
+
+
+@lean
+def _band(note: Record) -> float:
+    return float(note["occupied_high"] - note["occupied_low"] + 1)
+
+
+@lean
+def _capped(frames: int) -> int:
+    return min(max(frames, -_LONGEST), _LONGEST)
+
+
+@lean
+def shared_frames(one: Record, other: Record) -> int:
+    """For how long two notes overlap. It is less than 0 by the frames between them."""
+    first = max(one["first_frame"], other["first_frame"])
+    return int(min(one["last_frame"], other["last_frame"]) - first + 1)
+
+
+@lean
+def _share_db(sums: Record, note: Record, place: float, width: float) -> float:
+    """An event's density around a place, over its mean density."""
+    low = math.floor((place - width / 2 + 1 / 2 - sums["origin"]) / sums["cell_bins"])
+    high = math.floor((place + width / 2 + 1 / 2 - sums["origin"]) / sums["cell_bins"])
+    energy = 0.0
+    for n in range(max(low, 0), min(high + 1, SPECTRUM_CELLS)):
+        energy += sums["cells"][n]
+    density = energy / ((high - low + 1) * sums["cell_bins"])
+    return DB_PER_E * math.log(max(density * _band(note) / max(sums["energy"], TINY), _FAINTEST))
+
+
+@lean
+def _describe_one(model: Record, sums: Record, note: Record, other: Record, out: Floats) -> None:
+    centre, away, rest = note["centre"], other["centre"] - note["centre"], out[_ONE_SIZES:]
+    middle, width = (note["occupied_low"] + note["occupied_high"]) / 2, _band(other) / 2
+    out[0], out[1], out[2] = _capped(_length(note)), _band(note), note["high"] - note["low"]
+    out[3] = _capped(model["frames"] - note["last_frame"])
+    out[4], out[5] = abs(note["drift"]) * _length(note), math.copysign(1, away) * (middle - centre)
+    take_sizes(out[:_ONE_SIZES])
+    rest[0], rest[1] = note["frames"] / _length(note), note["snr_db"]
+    rest[2], rest[3] = sums["opened"] <= model["resumed"] + 1, _share_db(sums, note, centre, 1.0)
+    rest[4] = _share_db(sums, note, centre + away, width)
+    rest[5] = _share_db(sums, note, centre - away, width)
+    rest[6] = _share_db(sums, note, centre + away + math.copysign(3 * width, away), width)
+
+
+@lean
+def describe_wholes(
+    model: Record, own: tuple[Record, Record], other: tuple[Record, Record], out: Floats
+) -> None:
+    """Write what NAMES lists. Each side is a group's pooled sums, and their note."""
+    ours, theirs, both = own[1], other[1], out[2 * _ONE :]
+    _describe_one(model, own[0], ours, theirs, out)
+    _describe_one(model, other[0], theirs, ours, out[_ONE:])
+    shared = shared_frames(ours, theirs)
+    low = max(ours["occupied_low"], theirs["occupied_low"])
+    high = min(ours["occupied_high"], theirs["occupied_high"])
+    distance, rest = abs(ours["centre"] - theirs["centre"]), both[_BOTH_SIZES:]
+    both[0] = _capped(ours["first_frame"] - theirs["first_frame"])
+    both[1] = _capped(ours["last_frame"] - theirs["last_frame"])
+    both[2], both[3], both[4] = _capped(1 - shared), distance, low - high
+    both[5] = max(ours["low"] - theirs["high"], theirs["low"] - ours["high"])
+    both[6] = distance / (_band(ours) + _band(theirs))
+    take_sizes(both[:_BOTH_SIZES])
+    rest[0] = max(shared, 0) / _length(ours)
+    rest[1], rest[2] = max(high - low + 1, 0) / _band(ours), ours["power_db"] - theirs["power_db"]
+    rest[3] = energy_db(own[0]) - energy_db(other[0])
+    rest[4] = rest[2] - size(_band(ours)) + size(_band(theirs))
