@@ -32,7 +32,7 @@ _MERGE_COST = 1.5
 _MERGE_COSTS = {"devices": 0.25, "sound_file": 0.25, "weak_signal_band": 1.2}
 _MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech", "telemetry"], 0.5)
 _MERGE_COSTS |= dict.fromkeys(["carriers", "channels", "chords", "combs", "dialling", "sweeps"], 3)
-_LOSS = 2  # times that, for a whole event, whose wrong link is never undone
+_SCRAP_FRAMES = 4  # a whole event's wrong link is never undone, so a longer one costs more
 _SPUR_COST = 0.05  # of losing a steady line for as long as the receiver is overloaded
 _OVERLOAD_DB = 6.0  # over the whole band's noise, from which a signal bends the floor
 
@@ -95,9 +95,10 @@ def _of_wholes(scene: Scene, pairs: NDArray[np.void], seed: int) -> Questions:
     asked = np.unique(pairs["question"])
     drawn = np.random.default_rng(seed).permutation(asked)[:_WHOLES_A_SCENE]
     pairs = pairs[np.isin(pairs["question"], drawn)]
-    sizes = np.unique(pairs["question"], return_counts=True)[1]
+    _, first, sizes = np.unique(pairs["question"], return_index=True, return_counts=True)
     labels, senders = label_wholes(scene, pairs["boxes"])
-    loss = _LOSS * _MERGE_COSTS.get(scene.style, _MERGE_COST)
+    frames = np.diff(pairs["boxes"][first, 0, :2])[:, 0] + 1
+    loss = np.sqrt(_MERGE_COSTS.get(scene.style, _MERGE_COST) * frames / _SCRAP_FRAMES)
     costs = np.where(_is_linked(labels, sizes), 1, loss) / np.sqrt(len(asked) + 1)
     return _kept(pairs, senders, Questions(pairs["features"], labels, sizes, costs))
 

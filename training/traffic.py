@@ -331,7 +331,11 @@ class Traffic:
         places = np.sort(self.low + span * rng.random(int(span / spread(rng, 4, 14)) + 2))
         # Stations on top of each other would teach that one which has faded is another.
         for place in places[np.diff(places, prepend=-np.inf) > _RESOLVED / 2]:
-            path = Path(fade_frames=spread(rng, 10, 300), direct=rng.choice([0, 0.3, 0.6, 0.9]))
+            path = Path(
+                fade_frames=spread(rng, 10, 300),
+                direct=rng.choice([0, 0.3, 0.6, 0.9]),
+                rise=spread(rng, 0.02, 12),  # as a transmitter's own level control settles
+            )
             snr_db = least_db + rng.triangular(0, 12, 42)
             late = rng.normal(0, jitter) * rng.choice([1, 1, 1, 5])
             air.send(waveform, place, snr_db, start + late, length, path)

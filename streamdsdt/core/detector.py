@@ -377,7 +377,7 @@ class Detector(base.Transformer):
         elif need == frame_pass.NO_ROOM:
             model.make_room()
         elif need == frame_pass.PLATEAU:
-            told = end_plateau(model, _read_only(frames[done]))
+            told = end_plateau(model)
             if self._notes is not None:
                 self._notes += told
         return done, written, need

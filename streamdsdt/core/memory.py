@@ -188,6 +188,7 @@ HILL = np.dtype(
     [
         *_fields("i8", "low high peak core_low core_high first last confirmed span"),
         *_fields("f8", "power level amplitude"),
+        ("noise_db", "f8"),  # which turns the profile back into power
     ],
     align=True,
 )

@@ -268,25 +268,17 @@ class Model:
         least = tail.novelty / (2 * MEMORY)  # which takes up the lag of the floor's own mean
         self.set(sky_gain=min(max(steadiness, least), _MOST_SKY_GAIN) * moves)
 
-    def restart_floor(self, frame: Floats) -> None:
-        """Start the floor anew from a frame."""
-        model, baseline = self.state[0], self.baseline
-        residual = self.row(memory.RESIDUAL)
-        whiten(frame[self.span], self.rows, int(model["scale"]))
-        residual += self.row(memory.BASELINE) * (residual > PRESENT_ABOVE)
-        residual -= np.float32(model["level"])
-        baseline.start(self.tail.spread, float(model["roughest"]))
-        baseline.hurry(0)
-        self.row(memory.MEAN)[:], self.row(memory.AVOIDED)[:] = (
-            baseline.floor,
-            self.row(memory.EXCLUDED),
-        )
-        self.row(memory.SUM)[:] = self.row(memory.COUNT)[:] = 0
+    def forget_floor(self, gone: slice) -> None:
+        """Learn some bins anew, from the floor on their sides, and the tail that they taught."""
+        self.baseline.forget(gone)
+        self.tail.restart(self.tail.spread, self.baseline.noise_bins)
+        self.state[0]["histogram"] = 0
+        self.row(memory.AVOIDED)[gone] = self.row(memory.EXCLUDED)[gone]
         self._forget_sums()
         self._lay_out()
-        self.set(plateau_db=0, floor_frames=0)
+        self.set(plateau_db=0)
         self.publish()
-        self.set(due=min(model["block_frames"] + _SHORTEST_BLOCK, memory.LONGEST_BLOCK))
+        self.set(due=min(self.state[0]["block_frames"] + _SHORTEST_BLOCK, memory.LONGEST_BLOCK))
 
     def _lay_out(self) -> None:
         model = self.state[0]

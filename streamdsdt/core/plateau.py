@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from streamdsdt.core import memory
-from streamdsdt.core.memory import Floats
 from streamdsdt.core.model import Model
 from streamdsdt.core.noise.law import DB_PER_E, mean_power_height
 from streamdsdt.core.output import Note
@@ -13,8 +12,8 @@ from streamdsdt.core.output import Note
 _OWN_LEVEL = 100.0  # over the plateau, from which a track is a signal of its own
 
 
-def end_plateau(model: Model, frame: Floats) -> list[Note]:
-    """Start the floor anew from a frame without the signal; return its notes, dated back."""
+def end_plateau(model: Model) -> list[Note]:
+    """Take the signal out of the floor; return its notes, dated back."""
     state = model.state[0]
     low, high, snr_db = (
         int(state["plateau_low"]),
@@ -22,7 +21,8 @@ def end_plateau(model: Model, frame: Floats) -> list[Note]:
         float(state["plateau_db"]),
     )
     heights = model.baseline.floor[low : high + 1].astype(float)
-    model.restart_floor(frame)
+    rim = (high - low) // 8
+    model.forget_floor(slice(max(low - rim, 0), high + rim + 1))
     frames, now = int(state["tick"] - state["resumed"]), int(state["frames"])
     if not frames:
         return []
@@ -42,17 +42,17 @@ def end_plateau(model: Model, frame: Floats) -> list[Note]:
     )
     pieces = [
         whole._replace(kind=memory.END, serial=each, merged_into=serial)
-        for each in _drop_pieces(model, low, high)
+        for each in _drop_pieces(model, low - rim, high + rim)
     ]
     return [whole, *pieces, whole._replace(kind=memory.END)]
 
 
 def _drop_pieces(model: Model, low: int, high: int) -> list[int]:
     """End the tracks that followed the plateau's own edges and ripple; return their serials."""
-    state, rim = model.state[0], (high - low) // 8
+    state = model.state[0]
     tracks = model.tracks[: state["tracks"]]
     pieces = (tracks["state"] != memory.DEAD) & (tracks["level"] < _OWN_LEVEL)
-    pieces &= (tracks["peak"] >= low - rim) & (tracks["peak"] <= high + rim)
+    pieces &= (tracks["peak"] >= low) & (tracks["peak"] <= high)
     serials = tracks["serial"][pieces]
     for name in ("own", "inherited"):
         tracks[name]["opened"][pieces] = -1

@@ -10,7 +10,7 @@ from streamdsdt.core import memory
 from streamdsdt.core.detect import tiles
 from streamdsdt.core.detect.evidence import heights_row, weigh
 from streamdsdt.core.detect.extent import LINE_REACH, describe, grow, trim
-from streamdsdt.core.detect.history import date, forget, row_at, total
+from streamdsdt.core.detect.history import date, forget, past_noise_db, row_at, total
 from streamdsdt.core.detect.ignored import spills_from_ignored
 from streamdsdt.core.detect.leeway import skirt_leeway
 from streamdsdt.core.jit import lean
@@ -96,10 +96,10 @@ def _follow_seed(
         _drop(rows, means, returned, j)
         forget(rows, returned[0], returned[1], first, tick, tick)
         return max(returned[1], seed[1])
-    count = find_hills(model, rows, span, shown, hills)
+    count, noise_db = find_hills(model, rows, span, shown, hills), past_noise_db(model, first, last)
     for k in range(count):
         hill = hills[k]
-        hill["first"], hill["last"] = first, last
+        hill["first"], hill["last"], hill["noise_db"] = first, last, noise_db
         describe(model, rows[PROFILE], hill, shown)
         if count > 1:
             low, high = trim(model, rows[PROFILE], hill["low"], hill["high"], hill["level"], shown)

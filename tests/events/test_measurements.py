@@ -5,7 +5,7 @@ import pytest
 
 from streamdsdt import FrontEnd, analyze
 from streamdsdt.core import memory
-from streamdsdt.core.detect.history import past_level
+from streamdsdt.core.detect.history import past_noise_db
 from streamdsdt.core.track import accumulators
 
 RATE, CENTER, FRAMES, ON = 1e6, 100e6, 200, slice(80, 160)
@@ -113,6 +113,7 @@ def test_a_piece_that_was_mostly_masked_does_not_inflate_its_events_power():
 
 def test_a_signals_past_is_measured_against_the_noise_of_that_time():
     model, levels = np.zeros(1, memory.STATE)[0], np.array([0, 0, 30, 0, 10, 20])
-    model["tick"], model["level"], model["past_levels"][:6] = 5, 20, levels
+    model["tick"], model["past_levels"][:6] = 5, levels
+    model["level"] = model["noise_db"] = 20
     whitened = np.mean(7 / 10 ** (levels[1:5] / 10))
-    assert whitened * 10 ** (past_level(model, 1, 4) / 10) == pytest.approx(7, rel=1e-3)
+    assert whitened * 10 ** (past_noise_db(model, 1, 4) / 10) == pytest.approx(7, rel=1e-3)

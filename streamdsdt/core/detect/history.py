@@ -55,13 +55,13 @@ def remember(model: Record, rows: Floats) -> None:
 
 
 @lean
-def past_level(model: Record, first: int, last: int) -> float:
-    """The level that turns a mean between two ticks back into power: their harmonic mean."""
+def past_noise_db(model: Record, first: int, last: int) -> float:
+    """The noise that turns a mean between two ticks back into power: their harmonic mean."""
     first = max(first, model["tick"] + 1 - PAST_LEVELS)
     inverse = 0.0
     for tick in range(first, max(first, last) + 1):
         inverse += to_power(model["level"] - model["past_levels"][tick % PAST_LEVELS])
-    return float(model["level"] - to_decibels(inverse / (max(last - first, 0) + 1)))
+    return float(model["noise_db"] - to_decibels(inverse / (max(last - first, 0) + 1)))
 
 
 @lean

@@ -202,6 +202,15 @@ class Baseline:
             np.minimum(mean, self.floor, out=mean, where=hidden)
         return fallen > 0
 
+    def forget(self, gone: slice) -> None:
+        """Bridge the floor of some bins, and drop what was learned of them."""
+        gap, excluded = np.zeros(self._bins, bool), self._row(memory.EXCLUDED)
+        gap[gone] = True
+        self.publish(bridge(self.floor, gap), (excluded == MISSING) & ~gap, excluded == STOPBAND)
+        self._row(memory.MEAN)[gone] = self.floor[gone]
+        for row in (memory.WEIGHT, memory.SUM, memory.COUNT, memory.MISFIT):
+            self._row(row)[gone] = 0
+
     def is_settled(self, novelty: float) -> bool:
         """Whether the mean has all the frames that it can hold."""
         return self.weight >= MEMORY / novelty

@@ -75,7 +75,8 @@ def lift_stopband(model: Record, rows: Floats, level: float) -> None:
 
     The row LIFT then says by how much that lies over the learned one.
     """
-    depth, was_lifted = model["passband_db"] - model["stop_db"], model["stop_lift"]
+    # A part that had sunk and was taken back may now lie over the passband.
+    depth, was_lifted = max(model["passband_db"] - model["stop_db"], 0.0), model["stop_lift"]
     gain = model["stop_gain"]
     height = _follow_stopband(model, rows, level, depth) if model["stop_bins"] else 0.0
     # While the gain stands still, a lower level is only this frame's error.

@@ -89,7 +89,7 @@ def _resume(model: Record, rows: Floats, tracks: Records, index: int, hill: Reco
     track["confirmed"] |= hill["confirmed"]
     track["pending_hits"] += max(min(hill["last"] + 1, tick) - max(first, model["resumed"]), 0)
     if is_open(track["own"]):
-        count_past(model, rows, track, first, hill["last"])
+        count_past(model, rows, track, first, hill["last"], hill["noise_db"])
     track["seen"] = max(track["seen"], hill["last"])
     track["span"], track["amplitude"] = hill["span"], hill["amplitude"]
 

@@ -2,7 +2,7 @@
 
 from streamdsdt.core import memory
 from streamdsdt.core.detect.extent import core_bins, describe, score_band, trim
-from streamdsdt.core.detect.history import LATEST, date
+from streamdsdt.core.detect.history import LATEST, date, past_noise_db
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import OFF, OWNER, PROFILE, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_decibels
@@ -127,7 +127,9 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
         last = model["bins"] if main == count - 1 else shape["high"]
         accumulators.confine(sums, shape["low"] if main else 0, last)
         sums["low"], sums["high"] = shape["core_low"], shape["core_high"]
+    noise_db = past_noise_db(model, tick + 1 - ticks, tick)
     for k in range(count):
+        hills[k]["noise_db"] = noise_db
         _fit_reach(model, rows, hills[k], ticks)
     unpaint(rows, tracks, index)
     # Its pauses would make a keyed signal pass for a faint one, so only the level's spread changes.
@@ -144,7 +146,7 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
         # The click with which it came on need not coarsen its spectrum for good.
         accumulators.clear_sums(sums, shape["peak"], model["noise_db"])
         pending = track["pending_frames"]
-        count_past(model, rows, track, first, tick - 1)
+        count_past(model, rows, track, first, tick, noise_db)
         sums["frames"], track["pending_frames"] = sums["hits"], pending
     if count > 1:
         recall_envelope(model, rows, track)

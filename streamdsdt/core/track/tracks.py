@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamdsdt.core.detect.extent import core_bins
-from streamdsdt.core.detect.history import LATEST, average, past_level, row_at, total
+from streamdsdt.core.detect.history import LATEST, average, row_at, total
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     DEAD,
@@ -155,13 +155,14 @@ def recall_envelope(model: Record, rows: Floats, track: Record) -> None:
 
 
 @lean
-def count_past(model: Record, rows: Floats, track: Record, first: int, last: int) -> None:
-    """Credit a track with the profile row, for some ticks before this one."""
+def count_past(
+    model: Record, rows: Floats, track: Record, first: int, last: int, noise_db: float
+) -> None:
+    """Credit a track with the profile row over that noise, for some ticks before this one."""
     sums, tick = track["own"], model["tick"]
     first, last = max(first, sums["opened"]), min(last, tick - 1)
     if first <= last:
         span, ticks = (track["low"], track["high"]), last - first + 1
-        noise_db = model["noise_db"] + past_level(model, first, last) - model["level"]
         accumulators.add_power(model, rows, sums, rows[PROFILE], span, ticks, noise_db)
         track["pending_frames"] += ticks
 
@@ -184,7 +185,7 @@ def begin(model: Record, rows: Floats, track: Record, hill: Record) -> None:
     accumulators.begin(model, track["own"], hill["peak"], hill["first"])
     track["pending_hits"] = max(min(hill["last"] + 1, tick) - track["own"]["opened"], 0)
     track["pending_frames"] = 0.0
-    count_past(model, rows, track, hill["first"], hill["last"])
+    count_past(model, rows, track, hill["first"], hill["last"], hill["noise_db"])
     recall_envelope(model, rows, track)
 
 
