@@ -53,3 +53,22 @@ def test_the_edges_of_an_opening_burst_are_seldom_events_of_their_own():
         return times_of(frames) == [(0, 59)]
 
     assert share(is_whole(seed) for seed in range(100)) > 0.9
+
+
+@each_seed
+def test_a_faint_opening_burst_is_told_and_the_burst_that_follows_it_is_not_learned(seed):
+    frames = noise(200, 1024, seed=seed)
+    frames[:60, 770:] *= 7
+    frames[60:100, 130:390] *= 7
+    assert times_of(frames) == [(0, 59), (60, 99)]
+
+
+def test_a_settled_floor_that_knows_no_hop_still_finds_it():
+    frames = noise(3000, 600, looks=8) * 10 ** (-0.8 * (np.arange(600) % 11 / 10 - 0.5) ** 2)
+    detector = Detector(seed=0)
+    detector.process_many(frames[:1500])
+    snapshot = detector.snapshot()
+    snapshot.values["model"]["state"]["hop"] = 0  # as in the checkpoints that had none
+    restored = Detector.restore(snapshot)
+    restored.process_many(frames[1500:])
+    assert restored.snapshot().values["model"]["state"]["hop"] == 11

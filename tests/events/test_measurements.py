@@ -7,6 +7,7 @@ from streamdsdt import FrontEnd, analyze
 from streamdsdt.core import memory
 from streamdsdt.core.detect.history import past_noise_db
 from streamdsdt.core.track import accumulators
+from training.scenes import draw_scene
 
 RATE, CENTER, FRAMES, ON = 1e6, 100e6, 200, slice(80, 160)
 NOISE_DB = -40
@@ -117,3 +118,12 @@ def test_a_signals_past_is_measured_against_the_noise_of_that_time():
     model["level"] = model["noise_db"] = 20
     whitened = np.mean(7 / 10 ** (levels[1:5] / 10))
     assert whitened * 10 ** (past_noise_db(model, 1, 4) / 10) == pytest.approx(7, rel=1e-3)
+
+
+@pytest.mark.parametrize("style", ["close_up", "dialling"])
+def test_no_event_has_far_more_power_than_its_loudest_frame(style):
+    for seed in range(30_000, 30_030):
+        scene = draw_scene(seed, style)
+        totals = 10 * np.log10(scene.power.sum(axis=1, dtype=float) + 1e-300)
+        for event in analyze(scene.power, seed=0, results=False, report=False).events:
+            assert event.power_db < totals[event.first_frame : event.last_frame + 1].max() + 7
