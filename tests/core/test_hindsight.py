@@ -17,7 +17,7 @@ NEVER, PART, COPY = (-30, -30), (30, -30), (-30, 30)
 def answering(odds):
     """Weights with which no track finds a partner, and each whole event gets this answer."""
     weights = dict(score.read_weights())
-    for name, bias in (("layer_2", NEVER), ("whole_2", odds)):
+    for name, bias in (("gate_1", PART), ("layer_2", NEVER), ("whole_2", odds)):
         weights[name] = np.zeros_like(weights[name])
         weights[name][-1] = bias
     return weights

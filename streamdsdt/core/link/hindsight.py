@@ -7,7 +7,7 @@ lasted, and where all of it lay within the other.
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.features import COUNT, describe_briefly, describe_fully
 from streamdsdt.core.link.notes import join_events, sum_group
-from streamdsdt.core.link.score import add_odds, score_wholes
+from streamdsdt.core.link.score import add_odds, passes_gate, score_wholes
 from streamdsdt.core.link.wholes import describe_wholes, shared_frames
 from streamdsdt.core.memory import HUGE, NOBODY, TINY, Floats, Record, Records
 from streamdsdt.core.sorting import Indices
@@ -81,14 +81,16 @@ def ask_as_a_whole(
         whole, features = other["group"], pair["features"]
         if _is_listed(tracks, candidates[:n], whole):
             continue
+        loudest = max(tracks[candidates[_LOUDEST]]["power"], leader["power"], TINY)
+        describe_briefly(model, rows, leader, other, (model["tracks"], 0, loudest), features)
+        if not passes_gate(linker, features):
+            continue
         sum_group(tracks, whole, other_sums)
         if not is_open(other_sums):
             continue
         measure(other_sums, model["bins"], theirs)
         if model["bridge"] >= 0 and shared_frames(ours, theirs) <= 0:  # the user's bridge decides
             continue
-        loudest = max(tracks[candidates[_LOUDEST]]["power"], leader["power"], TINY)
-        describe_briefly(model, rows, leader, other, (model["tracks"], 0, loudest), features)
         describe_fully(model, rows, tracks, leader, other, linker, features)
         describe_wholes(model, (sums, ours), (other_sums, theirs), features[COUNT:])
         pair["question"], pair["is_whole"], model["pairs"] = question, True, model["pairs"] + 1
