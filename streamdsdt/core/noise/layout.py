@@ -1,10 +1,13 @@
 """The parts of a learned floor that need care: its stopband, and a plateau that may be a signal."""
 
+import math
+
 import numpy as np
 
 from streamdsdt.core import memory
 from streamdsdt.core.memory import Floats, Record
 from streamdsdt.core.noise.bumps import audio_passband
+from streamdsdt.core.noise.law import DB_PER_E
 from streamdsdt.core.noise.level import chunk_bins
 from streamdsdt.core.noise.receiver import MEMORY
 
@@ -40,7 +43,8 @@ def find_stopband(model: Record, rows: Floats, passband_db: float) -> None:
     deepest = (floor <= min(low + 1, max((lowest + passband_db) / 2, lowest))).nonzero()[0]
     deepest = deepest[:: -(-deepest.size // _STOP_BINS[1])]
     depth = passband_db - float(floor[deepest].sum()) / deepest.size
-    if depth > _SHALLOW_DB:
+    error_db = DB_PER_E * math.sqrt(model["floor_variance"])  # which gives a young floor a shape
+    if depth >= min(_SHALLOW_DB + error_db, _LEAST_DEPTH_DB):
         rows[memory.STOP_BINS, : deepest.size] = deepest
         if before.size:
             model["stop_level"] += passband_db - depth - rows[memory.FLOOR, before].mean()
