@@ -98,7 +98,8 @@ def _of_wholes(scene: Scene, pairs: NDArray[np.void], seed: int) -> Questions:
     _, first, sizes = np.unique(pairs["question"], return_index=True, return_counts=True)
     labels, senders = label_wholes(scene, pairs["boxes"])
     frames = np.diff(pairs["boxes"][first, 0, :2])[:, 0] + 1
-    loss = np.sqrt(_MERGE_COSTS.get(scene.style, _MERGE_COST) * frames / _SCRAP_FRAMES)
+    least = _MERGE_COSTS.get(scene.style, _MERGE_COST)
+    loss = np.maximum(np.sqrt(least * frames / _SCRAP_FRAMES), least)
     costs = np.where(_is_linked(labels, sizes), 1, loss) / np.sqrt(len(asked) + 1)
     return _kept(pairs, senders, Questions(pairs["features"], labels, sizes, costs))
 
