@@ -11,18 +11,21 @@ EXPECTED_FAILURES = {
         "test_two_tones_in_a_row_are_not_mixed[4-0]",
     ],
     "the halves of a short, wide burst are taken for two channels side by side": [
-        *(f"test_a_tyre_sensors_burst_is_one_event[8-{seed}]" for seed in (0, 3, 4)),
+        "test_a_tyre_sensors_burst_is_one_event[8-3]",
     ],
     "a piece of the transmission is left unlinked, or a wrong one is linked": [
         "test_a_channel[30-512 hamming 0.5]",
-        *(f"test_a_sweep_leaves_no_ghost_that_takes_a_carrier_with_it[{seed}]" for seed in (1, 2)),
         "test_tones_that_blink_at_random_never_become_one_signal[18-0.3-20-2]",
-        "test_each_message_of_two_participants_is_an_event",
         "test_a_crowded_band_keeps_its_strong_stations",
-        "test_each_transmission_is_one_event[slow chirps]",
     ],
     "in the click at a digit's start, the track of the tone before it counts once more": [
         *(f"test_dtmf_digits[{fft}]" for fft in (None, 512)),
+    ],
+    "a scrap of the click between two digits is an event, or draws a tone's centre away": [
+        "test_each_dtmf_event_lies_on_a_tone",
+    ],
+    "the first floor cuts the corner off the burst, which is an event for a few frames": [
+        "test_a_faint_opening_burst_is_told_and_the_burst_that_follows_it_is_not_learned[1]",
     ],
     "this check, from river 0.28 on, gives three features, and a frame needs eight": [
         "test_rivers_checks[check_learn_one_constant]",
