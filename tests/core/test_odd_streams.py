@@ -14,6 +14,7 @@ from streamdsdt.core.memory import BROADBAND, END, START
 
 STREAMS = int(os.environ.get("STREAMDSDT_ODD_STREAMS", "40"))
 ONCE_BROKEN = (189, 292, 361)  # a restored model went its own way
+DEAFENING = (116, 206)
 
 
 def combs(rng, part):
@@ -111,7 +112,7 @@ def draw(seed):
     return detector, follow, in_scale(power, scale), in_scale(clean, scale), tone
 
 
-@pytest.mark.parametrize("seed", sorted({*range(STREAMS), *ONCE_BROKEN}))
+@pytest.mark.parametrize("seed", sorted({*range(STREAMS), *ONCE_BROKEN, *DEAFENING}))
 def test_an_odd_stream_breaks_no_promise(seed, tmp_path):
     detector, follow, odd, clean, tone = draw(seed)
     follow(detector)
