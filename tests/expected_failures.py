@@ -21,7 +21,7 @@ EXPECTED_FAILURES = {
     "in the click at a digit's start, the track of the tone before it counts once more": [
         *(f"test_dtmf_digits[{fft}]" for fft in (None, 512)),
     ],
-    "a scrap of the click between two digits is an event, or draws a tone's centre away": [
+    "the first digit's tones are joined as they end, and a click between digits is an event": [
         "test_each_dtmf_event_lies_on_a_tone",
     ],
     "the first floor cuts the corner off the burst, which is an event for a few frames": [

@@ -13,7 +13,7 @@ from training.choice import SEPARATE
 from training.scenes import Scene
 
 _FRAMES = 24  # at each end of a track, which say whose it was and whose it is
-_OPENING = 4  # frames of a scene, in which no device sends
+OPENING = 4  # frames of a scene, in which no device sends
 _NOISE_SHARES = (0.75, 0.9)  # of a track's power or an event's frames, from which it is nobody's
 
 
@@ -51,7 +51,7 @@ def _owner(scene: Scene, cells: tuple[slice, slice], by_frames: bool = False) ->
 
 def owner_of_event(scene: Scene, first: int, last: int, low: int, high: int) -> tuple[int, bool]:
     """Each frame has one vote. What was there from the start stays, whatever falls on it later."""
-    opening = _owner(scene, np.s_[:_OPENING, low : high + 1])
+    opening = _owner(scene, np.s_[:OPENING, low : high + 1])
     if opening[0] and first < _FRAMES // 2:
         return opening
     return _owner(scene, np.s_[first : last + 1, low : high + 1], by_frames=True)

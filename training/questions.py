@@ -15,7 +15,7 @@ from streamdsdt.core import output
 from streamdsdt.core.link import score
 from streamdsdt.core.link.features import COUNT, NAMES
 from training.choice import SEPARATE, Questions, join
-from training.labels import label, label_wholes
+from training.labels import OPENING, label, label_wholes
 from training.network import Layers
 from training.scenes import Scene, draw_scene
 
@@ -120,7 +120,7 @@ def _of_tracks(scene: Scene, pairs: NDArray[np.void], seed: int) -> Questions:
     costs = np.where(major, np.clip(_QUESTIONS_A_SCENE / (1 + major.sum()), 1, _MOST_COST), 1)
     costs[~linked] *= _MERGE_COSTS.get(scene.style, _MERGE_COST)
     if scene.style == "devices":
-        is_spur = np.isin(asker, scene.owners[:4]) & np.isin(asker, scene.owners[-4:])
+        is_spur = np.isin(asker, scene.owners[:OPENING]) & np.isin(asker, scene.owners[-OPENING:])
         costs[is_spur & ~linked & ~major & (overload[first] > _OVERLOAD_DB)] = _SPUR_COST
     return _kept(pairs, senders, Questions(pairs["features"][:, :COUNT], labels, sizes, costs))
 

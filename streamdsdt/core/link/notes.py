@@ -5,6 +5,7 @@ A group's leader holds the event's serial number, so a piece that leaves takes o
 
 from streamdsdt.core.detect.history import LATEST
 from streamdsdt.core.jit import lean
+from streamdsdt.core.link.wholes import shared_frames
 from streamdsdt.core.memory import BROADBAND, END, START, Record, Records
 from streamdsdt.core.track.accumulators import is_open, measure, pool
 from streamdsdt.core.track.tracks import is_alive
@@ -173,8 +174,7 @@ def join_held(model: Record, tracks: Records, group: int, sums: Record, notes: R
         if index == group or not other["serial"] or bursts + sum_group(tracks, index, sums) <= 2:
             continue
         measure(sums, model["bins"], theirs)
-        first = max(ours["first_frame"], theirs["first_frame"])
-        if first <= min(ours["last_frame"], theirs["last_frame"]) and _is_like(ours, theirs):
+        if shared_frames(ours, theirs) > 0 and _is_like(ours, theirs):
             join_events(model, tracks, group, index, False, sums, notes)
             return
 
