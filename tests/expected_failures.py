@@ -36,9 +36,6 @@ EXPECTED_FAILURES = {
     "lines of the doorbell's splatter count for a few frames after it": [
         "test_the_doorbell_leaves_only_the_spurs_that_were_there_before",
     ],
-    "a tone is missed long after an odd stream: in 19 statistics, and over a spoiled reference": [
-        *(f"test_an_odd_stream_breaks_no_promise[{seed}]" for seed in (116, 206)),
-    ],
     "heavy tails make events before they are learned": [
         "test_such_noise_makes_next_to_no_events[Student-5 statistics]",
         "test_such_noise_makes_next_to_no_events[Student-5 decibels]",

@@ -79,8 +79,8 @@ def review_tracks(
         due = track["next_review"] <= tick and track["clear_since"] <= tick
         if due and model["links"] and not track["cusum"]:
             first = review(model, rows, tracks, index, hills)
-            leeway = skirt_leeway(model, rows, track, (track["core_low"], track["core_high"]))
-            if 1 + track["top"] < leeway or (
+            core = track["core_low"], track["core_high"]
+            if 1 + track["top"] < skirt_leeway(model, rows, core, core) or (
                 model["ignored"] and is_ignored_skirt(model, rows, frame, track)
             ):
                 unpaint(rows, tracks, index)

@@ -300,7 +300,7 @@ class Model:
         past = None
         if due and min(self.tail.age, baseline.weight) > _LATE_FROM:
             past = baseline.steadied_mean(spread), baseline.error(spread, novelty)
-        moved |= baseline.learn(frames, spread, novelty, int(model["learned"]))
+        moved |= baseline.learn(frames, spread, novelty, int(model["learned"]), model["referenced"])
         if model["floor_moved"]:
             baseline.hurry(max(frames - int(model["floor_moved"]), 1))
             self._forget_sums()

@@ -12,7 +12,6 @@ from streamdsdt.core.detect.evidence import heights_row, weigh
 from streamdsdt.core.detect.extent import LINE_REACH, describe, grow, trim
 from streamdsdt.core.detect.history import date, forget, past_noise_db, row_at, total
 from streamdsdt.core.detect.ignored import spills_from_ignored
-from streamdsdt.core.detect.leeway import skirt_leeway
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     DURATIONS,
@@ -104,8 +103,7 @@ def _follow_seed(
         if count > 1:
             low, high = trim(model, rows[PROFILE], hill["low"], hill["high"], hill["level"], shown)
             hill["low"], hill["high"] = min(low, hill["core_low"]), max(high, hill["core_high"])
-        skirt = skirt_leeway(model, rows, hill, span)
-        weigh(model, rows, hill, means, ticks, dated if count == 1 else 0.0, skirt)
+        weigh(model, rows, hill, means, ticks, dated if count == 1 else 0.0, span)
         hollow = rows[memory.RESIDUAL, hill["peak"]] < PRESENT_ABOVE and hill["low"] == hill["high"]
         if hill["amplitude"] < model["floor"] or hollow:
             continue

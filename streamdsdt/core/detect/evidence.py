@@ -5,7 +5,7 @@ import math
 from streamdsdt.core import memory
 from streamdsdt.core.bits import summit
 from streamdsdt.core.detect.extent import score_band
-from streamdsdt.core.detect.leeway import floor_leeway
+from streamdsdt.core.detect.leeway import floor_leeway, skirt_leeway
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import STATISTIC, Floats, Record
 from streamdsdt.core.noise.law import amplitude_of_height
@@ -33,16 +33,23 @@ def strongest_cell(model: Record, rows: Floats, hill: Record, index: int) -> tup
 
 @lean
 def weigh(
-    model: Record, rows: Floats, hill: Record, sums: Floats, ticks: int, dated: float, skirt: float
+    model: Record,
+    rows: Floats,
+    hill: Record,
+    sums: Floats,
+    ticks: int,
+    dated: float,
+    region: tuple[int, int],
 ) -> None:
     """Take a hill's evidence from its best cell or from its sum, whichever is stronger.
 
     `sums` is the clipped mean of `ticks`, and `dated` the score since its likeliest start.
-    `skirt` is the leeway of its place.
+    `region` is all that is raised around the hill.
     """
     low, high, doubt = hill["core_low"], hill["core_high"], 1 + model["doubt"]
     misfit = floor_leeway(model, rows, low, high)
     cell, amplitude = strongest_cell(model, rows, hill, memory.NOBODY)
+    skirt = skirt_leeway(model, rows, (cell, cell), region)
     amplitude *= (rows[memory.OWNER, cell] < 0) / math.sqrt(skirt)
     sure = amplitude_of_height(model["sure_height"], model["spread"], model["scale"] == STATISTIC)
     sure = max(sure, model["floor"]) * doubt * math.sqrt(misfit) / model["cooling"]
@@ -52,7 +59,8 @@ def weigh(
     elif model["integrate"]:
         score = score_band(model, sums, hill["low"], hill["high"], ticks)
         score = max(score, score_band(model, sums, low, high, ticks))
-        excess = (1 + hill["level"]) / max(misfit, skirt) - 1
+        skirt = skirt_leeway(model, rows, (low, high), region)
+        excess = (1 + hill["level"]) / (misfit * skirt) - 1
         score = min(max(score, dated), _DATING_GAIN * score) / doubt
         score *= excess / hill["level"]
         clear = excess > _SURE_CONTRAST * model["least_contrast"]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, STOPBAND, Floats
+from streamdsdt.core.memory import HUGE, MISSING, PRESENT_ABOVE, STOPBAND, Floats
 from streamdsdt.core.noise import bumps
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E
@@ -187,14 +187,19 @@ class Baseline:
         floor = denoise(bumps.fill_fades(bridge(mean, absent), error), error)
         self.publish(floor, np.zeros_like(absent), absent)
 
-    def learn(self, frames: int, spread: float, novelty: float, age: int) -> bool:
-        """Take in the block that was summed; return whether the floor has fallen somewhere."""
+    def learn(self, frames: int, spread: float, novelty: float, age: int, fixed: bool) -> bool:
+        """Take in the block that was summed; return whether the floor has fallen somewhere.
+
+        A `fixed` floor, as a reference gives it, stays where it is.
+        """
         self.weight = min(self.weight + frames, MEMORY / novelty)
         hidden = 2 * self._row(memory.COUNT) < frames
         # What falls in the first frames may have been a signal, and must be found if it returns.
-        former = self._row(memory.FORMER)[: self._bins * (age > _HELD_FROM + frames)]
+        former = self._row(memory.FORMER)[: self._bins * (age > _HELD_FROM + frames and not fixed)]
+        # What all bins have sunk by is in the level, and does not come back.
+        former -= max((former - self.floor[: former.size]).min(initial=HUGE), 0)
         fallen = _fold(self._rows, self._bins, MEMORY / novelty, spread**2 / novelty, former)
-        if fallen > _NEW_SHAPE:
+        if fallen > _NEW_SHAPE and not fixed:
             # The floor has another shape now, so also under the signals.
             mean = self._row(memory.MEAN)
             self.hurry(frames)

@@ -299,6 +299,8 @@ def audio_passband(mean: Floats, real: bool, error: float = 0.0) -> tuple[int, i
         return 0, mean.size, 0.0
     is_skirt = plateau[: 4 * knee + 1].max() - top > _PROMINENT[0] + error  # of a signal
     edge = int(np.flatnonzero(plateau > max(rest + _SILENT_DB / 4, top - 5 * _SILENT_DB))[-1]) + 1
+    if 2 * edge >= mean.size:  # splatter and leakage fall off slowly, and are no passband
+        edge = 2 * int(last)
     return 0 if is_skirt else knee, edge if 2 * edge < mean.size else mean.size, float(top)
 
 

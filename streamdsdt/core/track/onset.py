@@ -31,7 +31,7 @@ def _learned_share(rows: Floats, track: Record) -> float:
 def has_onset(model: Record, rows: Floats, track: Record) -> bool:
     """Whether the mean of a track's bins was known, and plainly lower, before it came on."""
     low, high, bins = track["core_low"], track["core_high"], core_bins(track)
-    frames = total(rows[memory.WEIGHT], low, high) / bins
+    frames = min(total(rows[memory.WEIGHT], low, high) / bins, track["born"])
     if model["referenced"] or frames < (1 if track["level"] > _TALL else _FIRST_FRAMES):
         return bool(model["referenced"])
     depth = model["passband_db"] - rows[memory.FLOOR, track["peak"]]

@@ -16,6 +16,7 @@ from streamdsdt.core.memory import (
     ON,
     OWNER,
     RESTING,
+    STATISTIC,
     Floats,
     Record,
     Records,
@@ -155,7 +156,8 @@ def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int)
     rate = 1 / min(ticks, tick - track["born"] + 1 + ESTABLISHED * (usual < PLAIN_SCORE))
     track["level"] += rate * (excess - track["level"])
     # The level's own error raises the mean of bins that it was not measured in.
-    least = model["least_contrast"] / 2 + (model["level_error"] / DB_PER_E) ** 2
+    bias = (model["level_error"] / DB_PER_E) ** 2 * (model["scale"] != STATISTIC)
+    least = model["least_contrast"] / 2 + bias
     if track["level"] < least:  # too faint to tell from the floor's errors
         track["state"], track["level"] = OFF, 2 * least
         return
