@@ -113,12 +113,11 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
     track, tick = tracks[index], model["tick"]
     age, sums = tick - track["born"], track["own"]
     # The hills of a signal that moves are only the places where it was.
-    moves = track["moved"] >= max(tick - LONGEST_WAIT, 0)
-    first = max(tick - (LATEST if moves else LONGEST_WAIT) + 1, track["clear_since"])
+    first = max(tick - LONGEST_WAIT + 1, track["clear_since"], track["moved"])
     span = _free_span(model, rows, track)
-    track["next_review"] = tick + min(max(age // 2, 1), LATEST if moves else LONGEST_WAIT // 2)
+    track["next_review"] = tick + min(max(min(age, tick - track["moved"]) // 2, 1), LONGEST_WAIT // 2)
     ticks = take_profile(model, rows, span, (first, tick), index)
-    count = 1 if moves else find_hills(model, rows, span, ticks, hills)
+    count = find_hills(model, rows, span, ticks, hills)
     hills[0]["low"], hills[count - 1]["high"] = span
     count = _keep_plain_hills(model, rows, count, ticks, hills)
     main = _date_hills(model, rows, track, first, hills[:count]) if count > 1 else 0
@@ -142,7 +141,7 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
     track["top"] = max(track["top"], track["level"])
     track["sharpness"] = min((rows[PROFILE, shape["peak"]] - 1) / shape["power"], 1.0)
     paint(rows, tracks, index)
-    if first == sums["opened"] and age <= LATEST + LATEST // 2 and not moves:
+    if first == sums["opened"] and age <= LATEST + LATEST // 2:
         # The click with which it came on need not coarsen its spectrum for good.
         accumulators.clear_sums(sums, shape["peak"], model["noise_db"])
         pending = track["pending_frames"]
