@@ -60,7 +60,7 @@ RULES = {
     "no rises from a restless gain": ("track.broadband", "_RESTLESS", NEVER),
     "slight pieces move no times": ("track.accumulators", "_SLIGHT_DB", (NEVER, NEVER)),
     "absorbing a neighbour": ("management", "_MERGE_TICKS", NEVER),
-    "the linker": ("link.partners", "SURE_ODDS", 0.0),
+    "the linker": ("link.choice", "SURE_ODDS", 0.0),
     "the linker's gate": ("link.score", "LEAST_ODDS", -NEVER),
     "asking about a new neighbour": ("link.partners", "_YOUTH", 0),
 }

@@ -25,12 +25,17 @@ _FIRST_ROUND = 1 / 8  # of the scenes
 _RARE, _LARGEST = 1e-3, 90.0  # the share of pairs beyond each end of a feature's range; its most
 
 
+def _usual_range(questions: Questions) -> NDArray[np.float32]:
+    features = np.nan_to_num(questions.features, copy=False)
+    usual = np.quantile(features[::7], (_RARE, 1 - _RARE), axis=0)
+    return np.float32(usual.clip(-_LARGEST, _LARGEST))
+
+
 def _confine(questions: Questions) -> NDArray[np.float32]:
     """Keep the features within their usual range, and return that."""
-    features = np.nan_to_num(questions.features, copy=False)
-    usual = np.quantile(features[::7], (_RARE, 1 - _RARE), axis=0).clip(-_LARGEST, _LARGEST)
-    features.clip(*usual, out=features)
-    return np.float32(usual)
+    usual = _usual_range(questions)
+    questions.features.clip(*usual, out=questions.features)
+    return usual
 
 
 def _fit(name: str, questions: Questions, count: int, seed: int) -> Layers:
@@ -62,9 +67,8 @@ def with_last_hidden(features: NDArray[np.float32], layers: Layers) -> NDArray[n
 
 def fit_wholes(questions: Questions, final: Layers, seed: int) -> Layers:
     """The final round's layers, with those for whole events."""
-    usual = _confine(questions._replace(features=questions.features.copy()))
-    layers = final | {"whole_range": usual}
-    features = with_last_hidden(np.nan_to_num(questions.features), layers)
+    layers = final | {"whole_range": _usual_range(questions)}
+    features = with_last_hidden(questions.features, layers)
     return layers | _fit("whole", questions._replace(features=features), features.shape[1], seed)
 
 

@@ -32,7 +32,8 @@ _MERGE_COST = 1.5
 _MERGE_COSTS = {"devices": 0.25, "sound_file": 0.25, "weak_signal_band": 1.2}
 _MERGE_COSTS |= dict.fromkeys(["calls", "close_up", "packets", "speech", "telemetry"], 0.5)
 _MERGE_COSTS |= dict.fromkeys(["carriers", "channels", "chords", "combs", "dialling", "sweeps"], 3)
-_SCRAP_FRAMES = 4  # a whole event's wrong link is never undone, so a longer one costs more
+# A whole event's wrong link is never undone, so it costs more, and more again if the event is long.
+_FOR_GOOD, _SCRAP_FRAMES = 2.0, 4
 _SPUR_COST = 0.05  # of losing a steady line for as long as the receiver is overloaded
 _OVERLOAD_DB = 6.0  # over the whole band's noise, from which a signal bends the floor
 
@@ -99,7 +100,7 @@ def _of_wholes(scene: Scene, pairs: NDArray[np.void], seed: int) -> Questions:
     labels, senders = label_wholes(scene, pairs["boxes"])
     frames = np.diff(pairs["boxes"][first, 0, :2])[:, 0] + 1
     least = _MERGE_COSTS.get(scene.style, _MERGE_COST)
-    loss = np.maximum(np.sqrt(least * frames / _SCRAP_FRAMES), least)
+    loss = _FOR_GOOD * np.maximum(np.sqrt(least * frames / _SCRAP_FRAMES), least)
     costs = np.where(_is_linked(labels, sizes), 1, loss) / np.sqrt(len(asked) + 1)
     return _kept(pairs, senders, Questions(pairs["features"], labels, sizes, costs))
 

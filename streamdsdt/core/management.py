@@ -10,7 +10,7 @@ from streamdsdt.core.link.groups import outranks
 from streamdsdt.core.link.hindsight import ask_as_a_whole
 from streamdsdt.core.link.notes import ANNOUNCE_TICKS, adds_to_event, join_held, sum_group, tell_end
 from streamdsdt.core.link.occupancy import vacant_since
-from streamdsdt.core.link.partners import hand_to, is_plain
+from streamdsdt.core.link.partners import hand_to
 from streamdsdt.core.memory import DEAD, NOBODY, OFF, ON, OWNER, Floats, Record, Records
 from streamdsdt.core.track.accumulators import is_open, is_slight, pool
 from streamdsdt.core.track.deblending import is_one_hill
@@ -108,7 +108,7 @@ def end_silent_events(model: Record, tracks: Records, sums: Record, notes: Recor
 def mark_retiring(model: Record, tracks: Records) -> bool:
     """Flag the tracks that have been away too long; return whether there are any.
 
-    Those that are in doubt, and those that are linked to any of them, ask once more.
+    A track asks once more as it becomes overdue, and again when its partner retires.
     """
     tick, any_retiring = model["tick"], False
     for index in range(model["tracks"]):
@@ -119,7 +119,7 @@ def mark_retiring(model: Record, tracks: Records) -> bool:
         linger = ANNOUNCE_TICKS if track["broadband"] else LINGER * track["confirmed"]
         track["retiring"] |= late > linger and model["frames"] > track["held_until"]
         any_retiring |= track["retiring"] != 0
-        if track["confirmed"] and (late == 1 or (track["retiring"] and not is_plain(track))):
+        if track["confirmed"] and late == 1:
             track["next_ask"] = tick
     for index in range(model["tracks"] if any_retiring else 0):
         track = tracks[index]

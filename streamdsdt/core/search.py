@@ -17,7 +17,6 @@ from streamdsdt.core.memory import (
     DURATIONS,
     FINE,
     NOBODY,
-    OFF,
     ON,
     OWNER,
     PRESENT_ABOVE,
@@ -47,17 +46,11 @@ _AGREEING = 0.8  # of the chunks; with fewer, a part of the band may have sunk
 
 @lean
 def _date_region(
-    model: Record, rows: Floats, tracks: Records, span: tuple[int, int], ticks: int
+    model: Record, rows: Floats, span: tuple[int, int], ticks: int
 ) -> tuple[int, int, float]:
     """The first and last tick of what a mean of `ticks` shows in some bins, and its score."""
     (low, high), tick = span, model["tick"]
     width, earliest = high - low + 1, max(tick - _DATED_TILES * ticks, model["known_since"])
-    index = int(rows[RESTING, (low + high) // 2])
-    if index >= 0:
-        other = tracks[index]
-        earliest = max(
-            earliest, (other["seen"] + 1) * (other["confirmed"] and other["state"] == OFF)
-        )
     excess = max(total(rows[memory.HITS], low, high) / width - 1, model["least_contrast"])
     first, last, excess = date(model, rows, low, high, excess, earliest)
     score = score_of_mean(1 + excess, variance_of(model, width, last - first + 1))
@@ -88,7 +81,7 @@ def _follow_seed(
     if model["integrate"] or model["scale"] != STATISTIC:
         span = grow(model, means, seed[0], seed[1], ticks)
     if j:
-        first, last, dated = _date_region(model, rows, tracks, span, ticks)
+        first, last, dated = _date_region(model, rows, span, ticks)
     shown = take_profile(model, rows, span, (first, last), NOBODY)
     returned = take_back_floor(model, rows, rows[row_at(tick)], span, shown)
     if returned[0] <= returned[1]:

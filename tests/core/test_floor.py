@@ -194,7 +194,7 @@ def test_an_audio_passband_is_no_signal_however_many_bins_are_ignored(last_ignor
     assert share(each.order > 0 for each in estimates[100:]) < 0.05
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, 2, 118, 226])
 def test_the_errors_of_a_noisier_first_frame_do_not_stay_as_signals(seed):
     receiver = Receiver(bins=2048, looks=lambda n: 12 if n % 4 else 3)
     frames = np.array([each.power for each in receiver.run(300, seed=seed)])

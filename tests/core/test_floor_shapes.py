@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamdsdt import Detector, analyze
+from streamdsdt.core.memory import FLOOR
 from support import noise, share
 from training.scenes import draw_empty_scene
 
@@ -40,6 +41,27 @@ def test_a_passband_that_a_rising_gain_lifts_out_of_the_converters_floor_is_no_s
     assert times_of(scene.power, ignore=scene.spike) == []
 
 
+@pytest.mark.parametrize("seed", [70154, 80467])
+def test_a_shelf_of_splatter_over_a_narrow_passband_does_not_make_that_a_signal(seed):
+    scene = draw_empty_scene(seed, 4000)
+    assert times_of(scene.power, ignore=scene.spike) == []
+
+
+def test_a_tilt_that_comes_back_with_the_gain_is_no_signal():
+    scene = draw_empty_scene(40246, 4000)
+    assert times_of(scene.power, ignore=scene.spike) == []
+
+
+def test_the_floor_of_a_reference_stays_through_a_dip():
+    frames = noise(900, 512)
+    frames[300:600, :200] *= 0.01
+    detector = Detector(seed=0, reference=noise(400, 512, seed=1))
+    detector.process_many(frames[:300])
+    before = detector.snapshot().arrays["rows"][FLOOR].copy()
+    detector.process_many(frames[300:])
+    assert np.array_equal(detector.snapshot().arrays["rows"][FLOOR], before)
+
+
 def test_the_rate_holds_in_a_narrow_passband_that_is_mostly_skirts():
     passband = 1e-7 + 1 / (1 + (AUDIO / 40) ** 20 + (8 / AUDIO) ** 6)
     estimates = Detector(false_alarm=0.01, seed=0).process_many(noise(20_000, 513) * passband)
@@ -52,7 +74,7 @@ def test_the_edges_of_an_opening_burst_are_seldom_events_of_their_own():
         frames[:60, 300:812] *= 100
         return times_of(frames) == [(0, 59)]
 
-    assert share(is_whole(seed) for seed in range(100)) > 0.9
+    assert share(is_whole(seed) for seed in range(100)) > 0.97
 
 
 @each_seed

@@ -5,23 +5,30 @@ lasted, and where all of it lay within the other.
 """
 
 from streamdsdt.core.jit import lean
+from streamdsdt.core.link.choice import (
+    Box,
+    add_candidate,
+    begin_question,
+    keep_pair,
+    link_odds,
+    next_pair,
+)
 from streamdsdt.core.link.features import COUNT, describe_briefly, describe_fully
 from streamdsdt.core.link.notes import join_events, sum_group
-from streamdsdt.core.link.score import add_odds, passes_gate, score_wholes
+from streamdsdt.core.link.score import passes_gate, score_wholes
 from streamdsdt.core.link.wholes import describe_wholes, shared_frames
-from streamdsdt.core.memory import HUGE, NOBODY, TINY, Floats, Record, Records
+from streamdsdt.core.memory import TINY, Floats, Record, Records
 from streamdsdt.core.sorting import Indices
 from streamdsdt.core.track.accumulators import is_open, measure
 from streamdsdt.core.track.tracks import is_alive, is_signal
 
-_NEAREST, _LOUDEST_THERE, _LOUDEST, _TIMELIEST, _CANDIDATES = range(5)
-
 
 @lean
-def _list_candidates(model: Record, tracks: Records, group: int, note: Record, out: Indices) -> int:
+def _list_candidates(
+    model: Record, tracks: Records, group: int, note: Record, linker: Record
+) -> int:
     """Tracks of other events, each the best by one merit; return their number."""
-    nearest = loudest_there = loudest = timeliest = -HUGE
-    out[_NEAREST] = NOBODY
+    best, candidates, count = linker["merits"], linker["candidates"], 0
     for index in range(model["tracks"]):
         track = tracks[index]
         is_other = track["group"] != group and tracks[track["group"]]["serial"]
@@ -30,15 +37,13 @@ def _list_candidates(model: Record, tracks: Records, group: int, note: Record, o
         away = 1 + max(track["core_low"] - note["centre"], note["centre"] - track["core_high"], 0)
         began = track["own"]["first_frame"]
         late = 1 + min(abs(began - note["first_frame"]), abs(began - note["last_frame"]))
-        if -away > nearest:
-            out[_NEAREST], nearest = index, -away
-        if track["power"] / away**2 > loudest_there:
-            out[_LOUDEST_THERE], loudest_there = index, track["power"] / away**2
-        if track["power"] > loudest:
-            out[_LOUDEST], loudest = index, track["power"]
-        if -away * late > timeliest:
-            out[_TIMELIEST], timeliest = index, -away * late
-    return _CANDIDATES if out[_NEAREST] >= 0 else 0
+        # The loudest, the nearest, the loudest there, and the timeliest.
+        merits = track["power"], -away, track["power"] / away**2, -away * late
+        for n in range(len(merits)):
+            if not count or merits[n] > best[n]:
+                candidates[n], best[n] = index, merits[n]
+        count = len(merits)
+    return count
 
 
 @lean
@@ -50,9 +55,8 @@ def _is_listed(tracks: Records, candidates: Indices, group: int) -> bool:
 
 
 @lean
-def _write_box(note: Record, box: Indices) -> None:
-    box[0], box[1] = note["first_frame"], note["last_frame"]
-    box[2], box[3] = note["low"], note["high"]
+def _box(note: Record) -> Box:
+    return note["first_frame"], note["last_frame"], note["low"], note["high"]
 
 
 @lean
@@ -67,7 +71,7 @@ def ask_as_a_whole(
 ) -> None:
     """Give a group's event to another, if the score favours that."""
     sums, other_sums, ours, theirs = linker["sums"], linker["other_sums"], notes[-1], notes[-2]
-    leader, candidates = tracks[group], linker["candidates"]
+    leader, candidates, choice = tracks[group], linker["candidates"], linker["choice"]
     is_rise = bool(leader["broadband"] and leader["confirmed"])
     if not (model["links"] and (leader["serial"] or is_rise)):
         return
@@ -75,14 +79,15 @@ def ask_as_a_whole(
     if not is_open(sums):
         return
     measure(sums, model["bins"], ours)
-    best, most, odds, question, is_copy = NOBODY, -HUGE, -HUGE, model["pairs"], False
-    for n in range(_list_candidates(model, tracks, group, ours, candidates)):
-        other, pair = tracks[candidates[n]], pairs[model["pairs"] % pairs.size]
+    begin_question(model, choice)
+    count = _list_candidates(model, tracks, group, ours, linker)
+    context = model["tracks"], 0, max(linker["merits"][0], leader["power"], TINY)
+    for n in range(count):
+        other, pair = tracks[candidates[n]], next_pair(model, pairs)
         whole, features = other["group"], pair["features"]
         if _is_listed(tracks, candidates[:n], whole):
             continue
-        loudest = max(tracks[candidates[_LOUDEST]]["power"], leader["power"], TINY)
-        describe_briefly(model, rows, leader, other, (model["tracks"], 0, loudest), features)
+        describe_briefly(model, rows, leader, other, context, features)
         if not passes_gate(linker, features):
             continue
         sum_group(tracks, whole, other_sums)
@@ -93,12 +98,9 @@ def ask_as_a_whole(
             continue
         describe_fully(model, rows, tracks, leader, other, linker, features)
         describe_wholes(model, (sums, ours), (other_sums, theirs), features[COUNT:])
-        pair["question"], pair["is_whole"], model["pairs"] = question, True, model["pairs"] + 1
-        _write_box(ours, pair["boxes"][0])
-        _write_box(theirs, pair["boxes"][1])
-        part, copy = score_wholes(linker, features)
-        odds = add_odds(odds, add_odds(part, copy))
-        if max(part, copy) > most:
-            best, most, is_copy = whole, max(part, copy), copy > part
-    if odds > 0:
-        join_events(model, tracks, group, best, is_copy or is_rise, sums, notes)
+        pair["is_whole"] = True
+        keep_pair(model, choice, pair, _box(ours), _box(theirs))
+        add_candidate(choice, whole, score_wholes(linker, features))
+    if link_odds(choice) > 0:
+        is_copy = choice["copy"] > choice["part"] or is_rise
+        join_events(model, tracks, group, choice["best"], is_copy, sums, notes)

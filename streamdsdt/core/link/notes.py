@@ -3,7 +3,6 @@
 A group's leader holds the event's serial number, so a piece that leaves takes only its own sums.
 """
 
-from streamdsdt.core.detect.history import LATEST
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.wholes import shared_frames
 from streamdsdt.core.memory import BROADBAND, END, START, Record, Records
@@ -70,7 +69,7 @@ def merge_events(model: Record, leader: Record, track: Record, notes: Records) -
 
 @lean
 def _is_an_event(model: Record, track: Record) -> bool:
-    """Whether a track is beyond doubt. A faint one from the start may be the floor's own shape."""
+    """Whether a track is beyond doubt."""
     hits = track["own"]["hits"] * is_open(track["own"])
     if track["is_copy"] or track["broadband"] or not hits:
         return False
@@ -78,8 +77,7 @@ def _is_an_event(model: Record, track: Record) -> bool:
         return bool(
             hits + track["inherited"]["hits"] * is_open(track["inherited"]) >= model["confirm"]
         )
-    proven = track["onset_seen"] > 0 or track["level"] >= 1 or track["seen"] >= LATEST
-    return bool(track["confirmed"] and proven)
+    return bool(track["confirmed"])
 
 
 @lean

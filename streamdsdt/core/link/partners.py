@@ -10,9 +10,18 @@ import numpy as np
 
 from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
+from streamdsdt.core.link.choice import (
+    SURE_ODDS,
+    Box,
+    add_candidate,
+    begin_question,
+    keep_pair,
+    link_odds,
+    next_pair,
+)
 from streamdsdt.core.link.features import describe_briefly, describe_fully
 from streamdsdt.core.link.outlines import first_frame, outline_trees
-from streamdsdt.core.link.score import add_odds, passes_gate, score
+from streamdsdt.core.link.score import passes_gate, score
 from streamdsdt.core.memory import ENVELOPE, HUGE, NOBODY, TINY, Floats, Record, Records
 from streamdsdt.core.sorting import Indices, sort_by_key
 from streamdsdt.core.track.accumulators import energy_db
@@ -21,12 +30,11 @@ from streamdsdt.core.track.tracks import is_alive, is_linked, is_signal
 _NEAREST, _LOOKED_AT = 2, 24  # of each kind on each side, and the tracks that they are sought among
 _YOUTH = 4  # ticks in which a new track has its weaker neighbours ask again
 _MEMORY = 4 * ENVELOPE  # ticks of answers that are averaged, and the most between two questions
-SURE_ODDS = 6.0  # no answer counts for more, either way
 _PLAIN_WAIT = 3  # times its age, for which a plain answer stands
 
 
 @lean
-def is_plain(track: Record) -> bool:
+def _is_plain(track: Record) -> bool:
     """Whether a track's answers leave so little doubt that it need not ask as often."""
     return bool(2 * abs(track["odds"]) > SURE_ODDS)
 
@@ -113,16 +121,15 @@ def _list_neighbours(
 
 
 @lean
-def _write_box(track: Record, box: Indices) -> None:
-    box[0], box[1] = track["born"], track["seen"]
-    box[2], box[3] = track["core_low"], track["core_high"]
+def _box(track: Record) -> Box:
+    return track["born"], track["seen"], track["core_low"], track["core_high"]
 
 
 @lean
-def _take_answer(model: Record, tracks: Records, index: int, best: int, odds: Floats) -> None:
+def _take_answer(model: Record, tracks: Records, index: int, choice: Record) -> None:
     """Average in the log-odds that a track is a part, and a copy, of any candidate."""
-    track, linked = tracks[index], add_odds(odds[0], odds[1])
-    partner = best if linked > 0 else track["partner"]
+    track, linked = tracks[index], link_odds(choice)
+    partner = choice["best"] if linked > 0 else track["partner"]
     first = max(first_frame(track), first_frame(tracks[partner if partner >= 0 else index]))
     shared = model["frames"] + 1 - first
     # The score sees one envelope back. Even so, the mean of two answers errs less than the last.
@@ -133,7 +140,9 @@ def _take_answer(model: Record, tracks: Records, index: int, best: int, odds: Fl
     partner = partner if track["odds"] > 0 else NOBODY
     if linked > 0:
         news = news if is_linked(track) else 1.0
-        track["copy_odds"] += news * (math.tanh((odds[1] - odds[0]) / 2) - track["copy_odds"])
+        track["copy_odds"] += news * (
+            math.tanh((choice["copy"] - choice["part"]) / 2) - track["copy_odds"]
+        )
     is_copy = partner >= 0 and (track["copy_odds"] > 0 or track["broadband"])
     model["relinked"] |= partner != track["partner"] or is_copy != track["is_copy"]
     track["partner"], track["is_copy"] = partner, is_copy
@@ -150,8 +159,8 @@ def _ask(
     linker: Record,
     pairs: Records,
 ) -> None:
-    """Score a track's candidates. Their odds add up, and the best of them is its partner."""
-    track, candidates, odds = tracks[index], linker["candidates"], linker["odds"]
+    """Score a track's candidates. The best of them may become its partner."""
+    track, candidates, choice = tracks[index], linker["candidates"], linker["choice"]
     while is_linked(track) and is_signal(track):
         if _may_join(model, track, tracks[track["partner"]]):
             break
@@ -162,27 +171,22 @@ def _ask(
     for known in (loudest[0], loudest[1], image, track["partner"]):
         count = _nominate(candidates, count, known)
     context = order.size, together, max(tracks[max(loudest[0], 0)]["power"], TINY)
-    best, most, question = NOBODY, -HUGE, model["pairs"]
-    odds[0] = odds[1] = -2 * SURE_ODDS
+    begin_question(model, choice)
     for n in range(count):
         other = tracks[candidates[n]]
         if not is_alive(other) or not _may_join(model, track, other):
             continue
         if _leads_to(tracks, candidates[n], index):
             continue
-        pair = pairs[model["pairs"] % pairs.size]
+        pair = next_pair(model, pairs)
         describe_briefly(model, rows, track, other, context, pair["features"])
         if not passes_gate(linker, pair["features"]):
             continue
         describe_fully(model, rows, tracks, track, other, linker, pair["features"])
-        pair["question"], pair["is_whole"], model["pairs"] = question, False, model["pairs"] + 1
-        _write_box(track, pair["boxes"][0])
-        _write_box(other, pair["boxes"][1])
-        part, copy = score(linker, pair["features"])
-        odds[0], odds[1] = add_odds(odds[0], part), add_odds(odds[1], copy)
-        if max(part, copy) > most:
-            best, most = candidates[n], max(part, copy)
-    _take_answer(model, tracks, index, best, odds)
+        pair["is_whole"] = False
+        keep_pair(model, choice, pair, _box(track), _box(other))
+        add_candidate(choice, candidates[n], score(linker, pair["features"]))
+    _take_answer(model, tracks, index, choice)
 
 
 @lean
@@ -225,5 +229,5 @@ def choose_partners(
             order = rows[memory.FINE].view(np.int32)[:count]
             _ask(model, rows, tracks, order, index, (first, second), linker, pairs)
         age = tick - track["born"]
-        wait = age * (_PLAIN_WAIT if is_plain(track) else 1)
+        wait = age * (_PLAIN_WAIT if _is_plain(track) else 1)
         track["next_ask"] = tick + min(max(wait, 1), ENVELOPE if age <= _MEMORY else _MEMORY)

@@ -4,7 +4,6 @@ A small one before it is the gate, which turns away the many pairs that plainly 
 common. One on top of its last hidden layer answers for whole events.
 """
 
-import math
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -25,6 +24,14 @@ _WHOLE, _SHARED = len(WHOLE_NAMES), HIDDEN["layer"][-1]
 _INPUTS = {"gate": GATED, "layer": COUNT, "whole": _SHARED + _WHOLE}
 _WIDTHS = {name: (inputs, *HIDDEN[name], _VECTOR) for name, inputs in _INPUTS.items()}
 
+# A question so far: its first pair, the summed log-odds of its candidates, and the best of them.
+CHOICE = np.dtype(
+    [
+        *((name, "i8") for name in ("question", "best")),
+        *((name, "f8") for name in ("part", "copy", "most")),
+    ],
+    align=True,
+)
 # The weights, and the memory that linking works in. A layer's last row is its bias.
 LINKER = np.dtype(
     [
@@ -39,7 +46,8 @@ LINKER = np.dtype(
         ("envelopes", "f4", (2, 3 * ENVELOPE)),
         ("outline", "f8", (OUTLINE,)),
         ("candidates", "i8", (MOST_CANDIDATES,)),
-        ("odds", "f4", (COPY + 1,)),
+        ("merits", "f8", (MOST_CANDIDATES,)),
+        ("choice", CHOICE),
         ("sums", ACCUMULATOR),
         ("other_sums", ACCUMULATOR),
     ],
@@ -109,12 +117,17 @@ def passes_gate(linker: Record, features: Floats) -> bool:
 
 
 @lean
+def _write_last_hidden(linker: Record, features: Floats, out: Floats, spare: Floats) -> None:
+    _confine(linker["range"], features[:COUNT], out)
+    _apply(linker["layer_0"], out, spare, -HUGE)
+    _apply(linker["layer_1"], spare, out, 0.0)
+
+
+@lean
 def score(linker: Record, features: Floats) -> tuple[float, float]:
     """The log-odds that the asker is a part of the other's transmission, and that it is a copy."""
     one, other = linker["activity"][0], linker["activity"][1]
-    _confine(linker["range"], features[:COUNT], one)
-    _apply(linker["layer_0"], one, other, -HUGE)
-    _apply(linker["layer_1"], other, one, 0.0)
+    _write_last_hidden(linker, features, one, other)
     _apply(linker["layer_2"], one, other, 0.0)
     return float(other[PART]), float(other[COPY])
 
@@ -123,7 +136,7 @@ def score(linker: Record, features: Floats) -> tuple[float, float]:
 def score_wholes(linker: Record, features: Floats) -> tuple[float, float]:
     """The log-odds that two events are parts of one, and that the asker is a copy."""
     one, other = linker["activity"][0], linker["activity"][1]
-    score(linker, features)
+    _write_last_hidden(linker, features, one, other)
     for n in range(_SHARED):
         one[n] = max(one[n], np.float32(0))
     _confine(linker["whole_range"], features, one[_SHARED:])
@@ -131,9 +144,3 @@ def score_wholes(linker: Record, features: Floats) -> tuple[float, float]:
     _apply(linker["whole_1"], other, one, 0.0)
     _apply(linker["whole_2"], one, other, 0.0)
     return float(other[PART]), float(other[COPY])
-
-
-@lean
-def add_odds(one: float, other: float) -> float:
-    """The logarithm of the sum of two odds, from theirs."""
-    return max(float(one), float(other)) + math.log(1 + math.exp(-abs(one - other)))

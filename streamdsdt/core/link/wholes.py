@@ -3,7 +3,7 @@
 import math
 
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link.sizes import of_each, size, take_sizes
+from streamdsdt.core.link.sizes import capped_time, of_each, size, take_sizes
 from streamdsdt.core.memory import SPECTRUM_CELLS, TINY, Floats, Record
 from streamdsdt.core.noise.law import DB_PER_E
 from streamdsdt.core.track.accumulators import energy_db
@@ -23,7 +23,7 @@ NAMES = (
     *(f"event_{name}" for name in (*_OF_BOTH[0], *_OF_BOTH[1])),
 )
 _ONE, _ONE_SIZES, _BOTH_SIZES = len(_ONE_NAMES), len(_OF_ONE[0]), len(_OF_BOTH[0])
-_LONGEST, _FAINTEST = 200, 1e-5  # frames of the fit's longer scenes; of an event's mean density
+_FAINTEST = 1e-5  # of an event's mean density
 
 
 @lean
@@ -34,11 +34,6 @@ def _length(note: Record) -> int:
 @lean
 def _band(note: Record) -> float:
     return float(note["occupied_high"] - note["occupied_low"] + 1)
-
-
-@lean
-def _capped(frames: int) -> int:
-    return min(max(frames, -_LONGEST), _LONGEST)
 
 
 @lean
@@ -64,8 +59,8 @@ def _share_db(sums: Record, note: Record, place: float, width: float) -> float:
 def _describe_one(model: Record, sums: Record, note: Record, other: Record, out: Floats) -> None:
     centre, away, rest = note["centre"], other["centre"] - note["centre"], out[_ONE_SIZES:]
     middle, width = (note["occupied_low"] + note["occupied_high"]) / 2, _band(other) / 2
-    out[0], out[1], out[2] = _capped(_length(note)), _band(note), note["high"] - note["low"]
-    out[3] = _capped(model["frames"] - note["last_frame"])
+    out[0], out[1], out[2] = capped_time(_length(note)), _band(note), note["high"] - note["low"]
+    out[3] = capped_time(model["frames"] - note["last_frame"])
     out[4], out[5] = abs(note["drift"]) * _length(note), math.copysign(1, away) * (middle - centre)
     take_sizes(out[:_ONE_SIZES])
     rest[0], rest[1] = note["frames"] / _length(note), note["snr_db"]
@@ -87,9 +82,9 @@ def describe_wholes(
     low = max(ours["occupied_low"], theirs["occupied_low"])
     high = min(ours["occupied_high"], theirs["occupied_high"])
     distance, rest = abs(ours["centre"] - theirs["centre"]), both[_BOTH_SIZES:]
-    both[0] = _capped(ours["first_frame"] - theirs["first_frame"])
-    both[1] = _capped(ours["last_frame"] - theirs["last_frame"])
-    both[2], both[3], both[4] = _capped(1 - shared), distance, low - high
+    both[0] = capped_time(ours["first_frame"] - theirs["first_frame"])
+    both[1] = capped_time(ours["last_frame"] - theirs["last_frame"])
+    both[2], both[3], both[4] = capped_time(1 - shared), distance, low - high
     both[5] = max(ours["low"] - theirs["high"], theirs["low"] - ours["high"])
     both[6] = distance / (_band(ours) + _band(theirs))
     take_sizes(both[:_BOTH_SIZES])

@@ -142,9 +142,5 @@ def associate(model: Record, rows: Floats, tracks: Records, hill: Record, spare:
         if index >= 0:
             begin(model, rows, tracks[index], hill)
     if index >= 0:
-        for i in range(hill["low"], hill["high"] + 1):
-            hint = tracks[int(max(rows[RESTING, i], 0))]
-            if rows[RESTING, i] >= 0 and rows[RESTING, i] != index and not hint["confirmed"]:
-                hint["amplitude"] = 0.0  # it was a glimpse of the same
         paint(rows, tracks, index)
     return index

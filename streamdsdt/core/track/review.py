@@ -89,9 +89,7 @@ def _date_hills(model: Record, rows: Floats, track: Record, first: int, hills: R
             model, rows, hill["core_low"], hill["core_high"], hill["level"], first
         )
         older = hill["first"] <= first + dating_error(model, hill) + (model["tick"] - first) // 4
-        # What has gone again may have passed through, and need not be older than the profile.
-        lasts = first <= track["born"] or model["tick"] - hill["last"] <= dating_error(model, hill)
-        hill["first"] = track["born"] if older and lasts else hill["first"]
+        hill["first"] = track["born"] if older else hill["first"]
         if (older, hill["power"]) > best:
             main, best = k, (older, hill["power"])
     return main
@@ -115,7 +113,9 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
     # The hills of a signal that moves are only the places where it was.
     first = max(tick - LONGEST_WAIT + 1, track["clear_since"], track["moved"])
     span = _free_span(model, rows, track)
-    track["next_review"] = tick + min(max(min(age, tick - track["moved"]) // 2, 1), LONGEST_WAIT // 2)
+    track["next_review"] = tick + min(
+        max(min(age, tick - track["moved"]) // 2, 1), LONGEST_WAIT // 2
+    )
     ticks = take_profile(model, rows, span, (first, tick), index)
     count = find_hills(model, rows, span, ticks, hills)
     hills[0]["low"], hills[count - 1]["high"] = span
