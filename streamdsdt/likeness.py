@@ -35,9 +35,11 @@ class Place(NamedTuple):
         >>> [Place(100, 10, 1).matches(Place(103, width, 1)) for width in (20, 50)]
         [True, False]
         """
-        step, narrow = max(self.step, other.step), min(self.width, other.width)
-        reach = max(slack * narrow / 2, slack * step, step)
-        return abs(self.centre - other.centre) <= reach and self.is_as_wide(other, slack)
+        (centre, width, step), (other_centre, other_width, other_step) = self, other
+        away = abs(centre - other_centre)
+        is_near = 2 * away <= slack * (width if width < other_width else other_width)
+        is_near = is_near or away <= max(slack, 1) * max(step, other_step)
+        return is_near and self.is_as_wide(other, slack)
 
     def is_as_wide(self, other: "Place", slack: float = 1.0) -> bool:
         """Whether their widths are alike."""

@@ -40,7 +40,7 @@ _LAG, _SMALL_DIFFERENCE = (
 )  # a quantile of the differences, and its share of a spread
 _SHORTEST_BLOCK, _FIRST_FRAMES = 3, 4
 _SETTLED, _SETTLED_BLOCKS = 768, 2  # after so many frames, the floor is shaped every other block
-_STILL_BLOCKS = 8  # and only this often while it fits the mean
+_STILL_BLOCKS = 16  # and only this often while it fits the mean
 _STEPPED = 2.0  # spreads; rounding this coarse leaves the noise no tail of its own
 _LATE_FROM = 24  # frames
 _YOUNG_FRAMES = 256  # after which a plateau that goes is taken for a passband whose gain has gone

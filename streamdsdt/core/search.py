@@ -39,7 +39,7 @@ from streamdsdt.core.track.tracks import take_profile
 
 _DATED_TILES = 4  # the start of a signal is sought this many tiles back
 _FEWEST_TILES = 4  # of a width, for a wider one to be tried
-_SAMPLED_TICKS = 8  # once settled, short tiles are learned from in one tick of these
+_SAMPLED_TICKS = 16  # once settled, short tiles are learned from in one tick of these
 _YOUNG_TICKS = 512
 _AGREEING = 0.8  # of the chunks; with fewer, a part of the band may have sunk
 

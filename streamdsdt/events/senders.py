@@ -83,6 +83,10 @@ class _Sender:
             self.train = start, event.end_time
 
 
+def _most_alike(senders: list[_Sender], signature: Signature) -> _Sender | None:
+    return signature.nearest([(each, each.signature) for each in senders])
+
+
 class _Hop(NamedTuple):
     event: Event
     signature: Signature
@@ -161,20 +165,23 @@ class Senders:
             else:
                 self._add(_Sender(number, family, signature, _MEMORY // 2))
 
-    def _find(self, family: Family, signature: Signature) -> _Sender | None:
+    def _near(self, family: Family, signature: Signature) -> list[_Sender]:
         places = self._places.get(family)
-        near = places.find_all(signature.place) if places else []
-        return signature.nearest((each, each.signature) for each in near)
+        return places.find_all(signature.place) if places else []
+
+    def _find(self, family: Family, signature: Signature) -> _Sender | None:
+        return _most_alike(self._near(family, signature), signature)
 
     def _count(self, family: Family, event: Event, signature: Signature) -> _Sender:
-        sender = self._find(family, signature)
+        near = self._near(family, signature)
+        sender = _most_alike(near, signature)
         if sender is None and family[1]:  # a history does not know which tuning bins were of
             sender = self._find((family[0], "recalled"), signature)
-        if sender is None and family in self._places:
-            near = self._places[family].find_all(signature.place)
-            if sender := next((e for e in near if e.has_piece(event, signature)), None):
-                signature = signature._replace(seconds=None)
-        if sender and (whole := self._join_pieces(sender, event)):
+        if sender is None and (
+            sender := next((each for each in near if each.has_piece(event, signature)), None)
+        ):
+            signature = signature._replace(seconds=None)
+        if sender and (whole := self._join_pieces(sender, near, event)):
             sender, signature = whole, signature._replace(seconds=None)
         if sender is None:
             number = lasting_id(event) if self.recall else next(self._ids)
@@ -187,16 +194,15 @@ class Senders:
         sender.note_times(event)
         return sender
 
-    def _join_pieces(self, sender: _Sender, event: Event) -> _Sender | None:
+    def _join_pieces(self, sender: _Sender, near: list[_Sender], event: Event) -> _Sender | None:
         """A transmission's first piece passes for a new sender until the rest has come."""
-        places = self._places[sender.family]
-        for other in places.find_all(sender.signature.place):
+        for other in near:
             for piece, whole in ((sender, other), (other, sender)) if other is not sender else ():
                 if piece.was_piece_of(whole, event):
                     old, new = self.latest_id(piece.id), self.latest_id(whole.id)
                     if old != new and old not in self._hoppers:
                         self._successors[old] = new
-                        places.remove(piece)
+                        self._places[piece.family].remove(piece)
                         self._all.remove(piece)
                         return whole
         return None

@@ -10,7 +10,7 @@ from streamdsdt.core.track.accumulators import energy_db
 
 # Each list has first what is given as a size, and then what is given as it is.
 _OF_ONE = (
-    ("length", "band", "reach", "silence", "sweep", "lean"),
+    ("length", "band", "reach", "silence", "sweep", "lean", "off_course"),
     ("duty", "snr", "from_start", "top", "under_other", "opposite_other", "beyond_other"),
 )
 _OF_BOTH = (
@@ -62,6 +62,9 @@ def _describe_one(model: Record, sums: Record, note: Record, other: Record, out:
     out[0], out[1], out[2] = capped_time(_length(note)), _band(note), note["high"] - note["low"]
     out[3] = capped_time(model["frames"] - note["last_frame"])
     out[4], out[5] = abs(note["drift"]) * _length(note), math.copysign(1, away) * (middle - centre)
+    # How far the other lies from where this one was, halfway through the other's time.
+    later = other["first_frame"] + other["last_frame"] - note["first_frame"] - note["last_frame"]
+    out[6] = abs(away - note["drift"] * later / 2) / (1 + abs(note["drift"]))
     take_sizes(out[:_ONE_SIZES])
     rest[0], rest[1] = note["frames"] / _length(note), note["snr_db"]
     rest[2], rest[3] = sums["opened"] <= model["resumed"] + 1, _share_db(sums, note, centre, 1.0)

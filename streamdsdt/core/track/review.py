@@ -89,7 +89,9 @@ def _date_hills(model: Record, rows: Floats, track: Record, first: int, hills: R
             model, rows, hill["core_low"], hill["core_high"], hill["level"], first
         )
         older = hill["first"] <= first + dating_error(model, hill) + (model["tick"] - first) // 4
-        hill["first"] = track["born"] if older else hill["first"]
+        # What has gone again may have passed through, and need not be older than the profile.
+        lasts = first <= track["born"] or model["tick"] - hill["last"] <= dating_error(model, hill)
+        hill["first"] = track["born"] if older and lasts else hill["first"]
         if (older, hill["power"]) > best:
             main, best = k, (older, hill["power"])
     return main
@@ -111,13 +113,13 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
     track, tick = tracks[index], model["tick"]
     age, sums = tick - track["born"], track["own"]
     # The hills of a signal that moves are only the places where it was.
-    first = max(tick - LONGEST_WAIT + 1, track["clear_since"], track["moved"])
+    still = min(tick - track["moved"], LONGEST_WAIT)
+    moves = track["moved"] > max(tick - LATEST, 0)
+    first = max(tick + 1 - max(still, LATEST), track["clear_since"])
     span = _free_span(model, rows, track)
-    track["next_review"] = tick + min(
-        max(min(age, tick - track["moved"]) // 2, 1), LONGEST_WAIT // 2
-    )
+    track["next_review"] = tick + min(max(age // 2, 1), max(still // 2, LATEST))
     ticks = take_profile(model, rows, span, (first, tick), index)
-    count = find_hills(model, rows, span, ticks, hills)
+    count = 1 if moves else find_hills(model, rows, span, ticks, hills)
     hills[0]["low"], hills[count - 1]["high"] = span
     count = _keep_plain_hills(model, rows, count, ticks, hills)
     main = _date_hills(model, rows, track, first, hills[:count]) if count > 1 else 0
@@ -141,7 +143,7 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
     track["top"] = max(track["top"], track["level"])
     track["sharpness"] = min((rows[PROFILE, shape["peak"]] - 1) / shape["power"], 1.0)
     paint(rows, tracks, index)
-    if first == sums["opened"] and age <= LATEST + LATEST // 2:
+    if first == sums["opened"] and age <= LATEST + LATEST // 2 and not moves:
         # The click with which it came on need not coarsen its spectrum for good.
         accumulators.clear_sums(sums, shape["peak"], model["noise_db"])
         pending = track["pending_frames"]
