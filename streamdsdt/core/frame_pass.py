@@ -226,7 +226,7 @@ def _search(
     if model["uneven"]:
         sharpen(rows, bins, level)
     heights = rows[heights_row(model), : model["bins"]]
-    peaks, noise_peaks = list_peaks(model, rows, heights_row(model), level)
+    peaks, noise_peaks = list_peaks(model, rows, heights, level)
     watched = quiet_share(model, rows)
     top, lower_top = rows[memory.WIDE, :noise_peaks], (1 - watched) * model["expected_peaks"]
     for n in range(top.size):

@@ -310,7 +310,7 @@ class Model:
         if past is None or moved:
             past = baseline.steadied_mean(spread), baseline.error(spread, novelty)
         # What the receiver is like changes more slowly than its floor.
-        if moved or not settled or block % _STILL_BLOCKS == 0:
+        if not settled or block % _STILL_BLOCKS == 0:
             whiten(last_frame[self.span], self.rows, int(model["scale"]))
             self.set(quantum=self._find_quantum())
             self._learn_unevenness(self.row(memory.RESIDUAL))

@@ -56,8 +56,7 @@ def test_the_listed_peaks(bins, scale, near):
     heights, free = noise(1, bins)[0], np.arange(bins) % 3 > 0
     heights[[0, -1]], rows[memory.AVOIDED, :bins] = 30, np.where(free, 0, memory.MISSING)
     rows[memory.OCCUPIED, :bins] = occupied = np.arange(bins) % 7 == 5
-    model["bins"], rows[memory.RESIDUAL, :bins] = bins, heights
-    count, noise_count = list_peaks(model, rows, memory.RESIDUAL, 0.25)
+    count, noise_count = list_peaks(model, rows, heights, 0.25)
 
     def tops(reach):
         return (heights > 0.75) & (heights == ndimage.maximum_filter1d(heights, 2 * reach + 1))

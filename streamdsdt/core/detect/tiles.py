@@ -39,12 +39,11 @@ def write_unclaimed(model: Record, rows: Floats) -> None:
 @lean
 def pair_up(fine: Floats, count: int, coarse: Floats) -> float:
     """Sum `count` cells of a row in pairs; return the largest sum of any two neighbours."""
-    top, following = np.int32(0), fine[1:]
-    fine[count] = 0  # so that a power of two leaves no remainder, which would take longest
-    for k in range(count):
-        top = max(top, rank(fine[k] + following[k]))
     for k in range(count // 2):
         coarse[k] = fine[2 * k] + fine[2 * k + 1]
+    top, following = np.int32(0), fine[1:]
+    for k in range(count - 1):
+        top = max(top, rank(fine[k] + following[k]))
     return float(np.int32(top).view(np.float32))
 
 

@@ -15,14 +15,14 @@ _GATHER = np.uint64(0x0102040810204080)  # times eight flags, it has them all in
 
 
 @lean
-def _flag_peaks(heights: Floats, bins: int, limit: np.float32, near: int, rows: Floats) -> int:
+def _flag_peaks(heights: Floats, limit: np.float32, near: int, rows: Floats) -> int:
     """Set a bit in the coarse row for each peak over a limit; return the number of words."""
-    flags, count = rows[memory.FINE].view(np.uint8), -(-bins // _WORD)
-    inner, left, right, marks = heights[1:], heights[1 - near :], heights[1 + near :], flags[1:]
-    for i in range(count * _WORD):  # on into the row's padding, as a remainder would take longest
+    bins, flags, count = heights.size, rows[memory.FINE].view(np.uint8), -(-heights.size // _WORD)
+    inner, left, right, marks = heights[1:-1], heights[1 - near :], heights[1 + near :], flags[1:]
+    for i in range(inner.size):
         marks[i] = (inner[i] > limit) & (inner[i] >= left[i]) & (inner[i] >= right[i])
     flags[0] = heights[0] > limit and heights[0] >= heights[near]
-    flags[bins - 1] = heights[bins - 1] > limit and heights[bins - 1] >= heights[bins - 1 - near]
+    flags[bins - 1] = heights[-1] > limit and heights[-1] >= heights[-1 - near]
     for i in range(bins, count * _WORD):
         flags[i] = 0
     eights, packed = rows[memory.FINE].view(np.uint64), rows[memory.COARSE].view(np.uint8)
@@ -68,8 +68,8 @@ def quiet_share(model: Record, rows: Floats) -> float:
 
 
 @lean
-def list_peaks(model: Record, rows: Floats, row: int, level: float) -> tuple[int, int]:
-    """List a row's peaks over the top-k's lower edge; return the lengths of the two lists.
+def list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tuple[int, int]:
+    """List the peaks over the top-k's lower edge; return the lengths of the two lists.
 
     The row HITS gets the bins of all. The row WIDE gets the heights of those that are noise:
     on low ground, in bins that are neither avoided nor were lately occupied.
@@ -78,8 +78,7 @@ def list_peaks(model: Record, rows: Floats, row: int, level: float) -> tuple[int
     places, values, floor = rows[memory.HITS], rows[memory.WIDE], rows[memory.FLOOR]
     peaks, noise_peaks, cut = 0, 0, np.float32(level + model["peak_height"])
     raised = cut + to_decibels(1 + model["least_contrast"])
-    heights = rows[row, : model["bins"]]
-    for word in range(_flag_peaks(rows[row], heights.size, cut, near, rows)):
+    for word in range(_flag_peaks(heights, cut, near, rows)):
         bits = words[word]
         while bits:
             rest = bits & (bits - np.uint64(1))

@@ -12,7 +12,7 @@ from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, Doubles, Floats, Record
 from streamdsdt.core.noise.decibels import to_decibels, to_power
-from streamdsdt.core.noise.law import mean_of_score
+from streamdsdt.core.noise.law import DB_PER_E, POWER_PER_SCORE, mean_of_score
 from streamdsdt.core.noise.level import AGREEMENT, chunk_bins
 from streamdsdt.core.noise.sums import variance_of
 
@@ -165,13 +165,15 @@ def take_back_floor(
     if high - low < _SUNK_BINS or former[middle] < floor[middle] + _SLIGHT_DB:
         return 1, 0
     ratio = rise = 0.0
+    unit = POWER_PER_SCORE * DB_PER_E if model["scale"] == memory.STATISTIC else 1.0  # in dB
     for i in range(low, high + 1):
         power_over = rows[memory.PROFILE, i] / (high - low + 1)
-        ratio, rise = ratio + power_over / to_power(max(former[i] - floor[i], 0)), rise + power_over
+        ratio += power_over / to_power(unit * max(former[i] - floor[i], 0))
+        rise += power_over
     most = mean_of_score(model["tile_score"], variance_of(model, high - low + 1, ticks))
-    if ratio > most * to_power(_SUNK_DB):
+    if ratio > most * to_power(unit * _SUNK_DB):
         return 1, 0
-    rise_db = 2 * to_decibels(max(rise, 1.0)) + _SUNK_DB  # it may still be on its way
+    rise_db = 2 * to_decibels(max(rise, 1.0)) / unit + _SUNK_DB  # it may still be on its way
     while low > 0 and former[low - 1] > PRESENT_ABOVE:
         low -= 1
     while high + 1 < model["bins"] and former[high + 1] > PRESENT_ABOVE:
@@ -183,7 +185,7 @@ def take_back_floor(
         rows[memory.MEAN, i] = max(rows[memory.MEAN, i], floor[i])
         rows[memory.SUM, i] = rows[memory.COUNT, i] = 0
         rows[memory.RESIDUAL, i] -= depth
-        power[i] /= to_power(depth)
+        power[i] /= to_power(unit * depth)
     model["stop_db"] = 0.0
     for n in range(model["stop_bins"]):
         model["stop_db"] += floor[int(rows[memory.STOP_BINS, n])] / model["stop_bins"]

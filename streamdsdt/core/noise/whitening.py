@@ -42,12 +42,7 @@ def sharpen(rows: Floats, bins: int, level: float) -> None:
 def _fill_holes(model: Record, rows: Floats, power: Floats) -> None:
     """A hole is as high as the lower of its sides, if a signal may span it; else it is noise."""
     residual, bins, i = rows[memory.RESIDUAL], power.size, 0
-    lowest, highest = np.int32(bins), np.int32(0)
-    for k in range(bins):  # most frames have only a DC offset's
-        is_hole = residual[k] < PRESENT_ABOVE
-        lowest = min(lowest, np.int32(k if is_hole else bins))
-        highest = max(highest, np.int32(k if is_hole else 0))
-    for first in range(lowest, highest + 1, _STRETCH):
+    for first in range(0, bins, _STRETCH):
         holes = False
         for k in range(_STRETCH):  # the last runs on into the row's padding
             holes |= residual[first + k] < PRESENT_ABOVE
