@@ -22,12 +22,16 @@ from common import print_table
 from empty_receivers import count_alarms
 from modulated import by_streamdsdt, score
 from streamdsdt import Block, FrontEnd
+from streamdsdt.core.link.score import read_weights
 from training.judging import judge
 from training.scenes import draw_empty_scene, draw_scene
 from training.set_scenes import FFT, SCENES, make_scene
 
 NEVER, EMPTY_FRAMES = 1e9, 1200
-# A module under streamdsdt.core, a number in it, and the value that switches its rule off.
+_NO_WHOLES = dict(read_weights())
+_NO_WHOLES["whole_2"] = np.zeros_like(_NO_WHOLES["whole_2"])
+_NO_WHOLES["whole_2"][-1] = -30  # its bias, as log-odds
+# A module under streamdsdt.core, a name in it, and the value that switches its rule off.
 RULES = {
     "nothing": None,
     "fitting a tile's start": ("detect.evidence", "_DATING_GAIN", 1.0),
@@ -60,7 +64,8 @@ RULES = {
     "no rises from a restless gain": ("track.broadband", "_RESTLESS", NEVER),
     "slight pieces move no times": ("track.accumulators", "_SLIGHT_DB", (NEVER, NEVER)),
     "absorbing a neighbour": ("management", "_MERGE_TICKS", NEVER),
-    "the linker": ("link.choice", "SURE_ODDS", 0.0),
+    "the tracks' questions": ("link.partners", "SURE_ODDS", 0.0),
+    "the whole events' questions": ("link.score", "read_weights", lambda: _NO_WHOLES),
     "the linker's gate": ("link.score", "LEAST_ODDS", -NEVER),
     "asking about a new neighbour": ("link.partners", "_YOUTH", 0),
 }

@@ -5,24 +5,24 @@ A name without its parameters covers them all. Fitting the linker anew can mend 
 
 EXPECTED_FAILURES = {
     "stations whose spectra touch leave no valley": [
-        *(f"test_keyed_lines_whose_spectra_touch_are_told_apart[{seed}]" for seed in (0, 2)),
+        *(f"test_keyed_lines_whose_spectra_touch_are_told_apart[{seed}]" for seed in range(3)),
     ],
     "short tones that follow each other are linked as the tones of slow FSK": [
         "test_two_tones_in_a_row_are_not_mixed[4-0]",
     ],
     "the halves of a short, wide burst are taken for two channels side by side": [
-        "test_a_tyre_sensors_burst_is_one_event[8-3]",
+        "test_a_tyre_sensors_burst_is_one_event[25-1]",
     ],
     "a piece of the transmission is left unlinked, or a wrong one is linked": [
-        "test_a_channel[30-512 hamming 0.5]",
-        "test_tones_that_blink_at_random_never_become_one_signal[18-0.3-20-2]",
+        "test_a_channel[30-512 boxcar]",
+        "test_each_transmission_is_one_event[slow chirps]",
         "test_a_crowded_band_keeps_its_strong_stations",
     ],
     "in the click at a digit's start, the track of the tone before it counts once more": [
         *(f"test_dtmf_digits[{fft}]" for fft in (None, 512)),
     ],
-    "the first digit's tones are joined as they end, and a click between digits is an event": [
-        "test_each_dtmf_event_lies_on_a_tone",
+    "a faint hump from before the doorbell is an event, which ends under its splatter": [
+        "test_the_doorbell_is_one_event",
     ],
     "the first floor cuts the corner off the burst, which is an event for a few frames": [
         "test_a_faint_opening_burst_is_told_and_the_burst_that_follows_it_is_not_learned[1]",

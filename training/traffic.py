@@ -237,14 +237,12 @@ class Traffic:
         for _ in range(rng.integers(1, 3)):
             widest = self.span * rng.uniform(0.2, 0.7)
             waveform = max((draw_waveform(rng, widest) for _ in range(3)), key=lambda x: x.width)
-            # Some recordings have next to no noise, and show every skirt.
-            snr_db = rng.uniform(3, 55) + 45 * (rng.random() < 0.25)
             if rng.random() < 0.35:  # as a teleprinter's or a radiosonde's
                 waveform = _shifted(rng, spread(rng, 6, max(self.span / 6, 24)))
-            elif rng.random() < 0.3:  # each sweep is a chain of tracks, and no link may fail
-                waveform = w.chirps(spread(rng, 16, max(widest, 16)), spread(rng, 3, 30))
-                snr_db = spread(rng, 4, 40)
-            self.station(waveform, snr_db, 0.45)
+            elif rng.random() < 0.2:  # each sweep is a chain of tracks, and no link may fail
+                waveform = w.chirps(spread(rng, 16, max(widest, 16)), spread(rng, 4, 30))
+            # Some recordings have next to no noise, and show every skirt.
+            self.station(waveform, rng.uniform(3, 55) + 45 * (rng.random() < 0.25), 0.45)
 
     def sound_file(self) -> None:
         """One signal with next to no noise, as a codec such as MP3 leaves it."""
@@ -345,8 +343,6 @@ class Traffic:
         for way in rng.choice([-1, 1], rng.integers(6)):
             place, snr_db = self.low + span * rng.random(), least_db + rng.uniform(5, 35)
             air.send(waveform, place, snr_db, start + way * (length + spread(rng, 3, 20)), length)
-        if rng.random() < 0.3:  # short wave is seldom without it
-            self.static()
 
     def chords(self) -> None:
         """Tones that start and end together and are each a signal, as in dialling or a note."""

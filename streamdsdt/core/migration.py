@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamdsdt.core import memory
-from streamdsdt.core.link.partners import SURE_ODDS
+from streamdsdt.core.link.choice import SURE_ODDS
 from streamdsdt.core.model import Model
 from streamdsdt.core.noise.baseline import find_passband
 from streamdsdt.core.snapshot import apply_snapshot, check_indices, fill, set_tail, take_snapshot

@@ -165,6 +165,16 @@ def test_how_long_a_jammer_may_last_goes_by_seconds(seconds, kinds):
     assert [each.kind for each in told if each.is_finished] == kinds
 
 
+@pytest.mark.parametrize(("carrier_rises", "rises"), [(True, 0), (False, 1)])
+def test_a_carrier_that_rises_with_the_noise_shows_that_it_was_gain(carrier_rises, rises):
+    frames = noise(600, 256, looks=4)
+    frames[300:340] *= 10
+    frames[:, 100] += 1000
+    frames[300:340, 100] += 9000 * carrier_rises
+    kinds = [each.kind for each in analyze(frames, seed=0, report=False).events]
+    assert sorted(kinds) == ["broadband"] * rises + ["signal"]
+
+
 @pytest.mark.parametrize(("place", "width"), [(0, 30), (2.6, 1)])
 def test_signals_on_and_beside_the_centre_are_seen_past_a_dc_offset(place, width):
     rng, count = np.random.default_rng(0), 300 * 1024

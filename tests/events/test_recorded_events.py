@@ -83,6 +83,11 @@ def test_ft8_stations_are_found_and_lone_ones_are_whole(measure):
     assert np.mean(found if measure == "found" else whole) >= 0.85
 
 
+def test_a_station_in_the_reach_of_one_that_has_moved_is_soon_counted():
+    results = analyze(RECORDINGS / "ft8/websdr_test4.wav", seed=0, report=False).results
+    assert all(any(47 <= part.bin <= 54 for part in each.components) for each in results[55:80])
+
+
 def test_the_plain_wifi_bursts_are_events():
     name = "hackrf_sweep/wifi_2400M.csv"
     frames, events = values(read(RECORDINGS / name)), events_of(name)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, STOPBAND, Floats
+from streamdsdt.core.memory import HUGE, MISSING, PRESENT_ABOVE, STOPBAND, Floats
 from streamdsdt.core.noise import bumps
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E
@@ -196,6 +196,8 @@ class Baseline:
         hidden = 2 * self._row(memory.COUNT) < frames
         # What falls in the first frames may have been a signal, and must be found if it returns.
         former = self._row(memory.FORMER)[: self._bins * (age > _HELD_FROM + frames and not fixed)]
+        # What all bins have sunk by is in the level, and does not come back.
+        former -= max((former - self.floor[: former.size]).min(initial=HUGE), 0)
         fallen = _fold(self._rows, self._bins, MEMORY / novelty, spread**2 / novelty, former)
         if fallen > _NEW_SHAPE and not fixed:
             # The floor has another shape now, so also under the signals.
