@@ -60,7 +60,7 @@ def weigh(
         score = score_band(model, sums, hill["low"], hill["high"], ticks)
         score = max(score, score_band(model, sums, low, high, ticks))
         skirt = skirt_leeway(model, rows, (low, high), region)
-        excess = (1 + hill["level"]) / (misfit * skirt) - 1
+        excess = (1 + hill["level"]) / max(misfit, skirt) - 1
         score = min(max(score, dated), _DATING_GAIN * score) / doubt
         score *= excess / hill["level"]
         clear = excess > _SURE_CONTRAST * model["least_contrast"]
