@@ -14,16 +14,14 @@ from streamdsdt.core.link.occupancy import note_occupancy
 from streamdsdt.core.link.partners import choose_partners
 from streamdsdt.core.memory import (
     MISSING,
-    ON,
     PRESENT_ABOVE,
-    STATISTIC,
     Floats,
     Record,
     Records,
 )
 from streamdsdt.core.noise.decibels import checksum, has_negative
 from streamdsdt.core.noise.guard import choose_grid, is_wider, peak_limit
-from streamdsdt.core.noise.law import height_of_amplitude, mean_power_height
+from streamdsdt.core.noise.law import height_of_amplitude, is_linear, mean_power_height
 from streamdsdt.core.noise.level import lowest_level, measure
 from streamdsdt.core.noise.peaks import list_peaks, quiet_share
 from streamdsdt.core.noise.persistence import follow_probes
@@ -41,7 +39,7 @@ from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.broadband import RISE_DB, end_rise, follow_level, judge_gain
 from streamdsdt.core.track.measurement import count_hit
 from streamdsdt.core.track.presence import test_tracks
-from streamdsdt.core.track.tracks import is_alive, is_claiming
+from streamdsdt.core.track.tracks import is_alive, is_claiming, is_leader, is_on
 
 READY_AFTER = 32  # frames
 DONE, REFRESH, NO_ROOM, NEGATIVE, PLATEAU = range(5)
@@ -147,7 +145,7 @@ def _decide(model: Record, rows: Floats, tracks: Records, verdict: Record) -> No
     amplitudes, count, highest = rows[memory.FINE].view(np.float64), 0, verdict["floor"]
     floor, step, ceiling = verdict["floor"], verdict["step"], verdict["ceiling"]
     for index in range(model["tracks"]):
-        amplitude = tracks[index]["amplitude"] if tracks[index]["state"] == ON else 0.0
+        amplitude = tracks[index]["amplitude"] if is_on(tracks[index]) else 0.0
         highest = max(highest, amplitude)
         if floor <= amplitude < ceiling + step and count < amplitudes.size:
             amplitudes[count] = amplitude
@@ -159,7 +157,7 @@ def _decide(model: Record, rows: Floats, tracks: Records, verdict: Record) -> No
         verdict["ceiling"] = floor + (np.floor((highest - floor) / step) + 1) * step
     for index in range(model["tracks"]):
         track = tracks[index]
-        track["counted"] = track["state"] == ON and track["amplitude"] >= threshold
+        track["counted"] = is_on(track) and track["amplitude"] >= threshold
         if track["counted"]:
             count_hit(model, rows, tracks, index)
 
@@ -216,7 +214,7 @@ def _search(
     model: Record, rows: Floats, whole: Floats, holes: bool, tracks: Records, hills: Records
 ) -> bool:
     """Find and decide a new frame's signals, and learn from it. False if it has no noise."""
-    bins, usual, linear = model["bins"], model["spread"], model["scale"] == STATISTIC
+    bins, usual, linear = model["bins"], model["spread"], is_linear(model)
     verdict, tick = model["verdict"], model["tick"]
     level, spread = _measure_noise(model, rows)
     if level < PRESENT_ABOVE:
@@ -357,11 +355,11 @@ def end_events(
     end_rise(model, tracks, False)
     model["tick"] -= 1  # the features are those of the last frame
     for index in range(model["tracks"]):
-        if is_alive(tracks[index]) and tracks[index]["group"] == index:
+        if is_alive(tracks[index]) and is_leader(tracks, index):
             ask_as_a_whole(model, rows, tracks, index, linker[0], pairs, notes)
     model["tick"] = model["resumed"] = model["tick"] + 1
     for index in range(model["tracks"]):
-        if is_alive(tracks[index]) and tracks[index]["group"] == index:
+        if is_alive(tracks[index]) and is_leader(tracks, index):
             tell_end(model, tracks, index, linker[0]["sums"], notes)
     return int(model["notes"])
 

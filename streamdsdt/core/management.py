@@ -1,6 +1,7 @@
 """Track management: reviewing tracks in turn, and ending them and their events."""
 
 from streamdsdt.core import memory
+from streamdsdt.core.detect.claims import is_track, owner_at
 from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import LATEST, forget
 from streamdsdt.core.detect.ignored import is_ignored_skirt
@@ -11,7 +12,7 @@ from streamdsdt.core.link.hindsight import ask_as_a_whole
 from streamdsdt.core.link.notes import ANNOUNCE_TICKS, adds_to_event, join_held, sum_group, tell_end
 from streamdsdt.core.link.occupancy import vacant_since
 from streamdsdt.core.link.partners import hand_to
-from streamdsdt.core.memory import DEAD, NOBODY, OFF, ON, OWNER, Floats, Record, Records
+from streamdsdt.core.memory import DEAD, NOBODY, OFF, Floats, Record, Records
 from streamdsdt.core.track.accumulators import is_open, is_slight, pool
 from streamdsdt.core.track.deblending import is_one_hill
 from streamdsdt.core.track.onset import date_back, has_onset, is_change_of_floor
@@ -21,7 +22,9 @@ from streamdsdt.core.track.tracks import (
     cover,
     is_alive,
     is_claiming,
+    is_leader,
     is_linked,
+    is_on,
     is_signal,
     paint,
     unpaint,
@@ -39,11 +42,11 @@ def _absorb_neighbour(
     """Take over the bins of a weaker track beside it, if no valley parts them."""
     track = tracks[index]
     for side in (track["low"] - 1, track["high"] + 1):
-        piece = int(rows[OWNER, side]) if 0 <= side < model["bins"] else NOBODY
+        piece = owner_at(model, rows, side)
         other = tracks[max(piece, 0)]
         # Wide hills are cut apart by the chance of one frame, and narrow ones are not.
         is_wide = min(core_bins(track), core_bins(other)) > LATEST
-        if piece < 0 or not (is_wide or other["group"] == track["group"]):
+        if not is_track(piece) or not (is_wide or other["group"] == track["group"]):
             continue
         ticks = max(first, other["clear_since"]), model["tick"]
         may_absorb = outranks(track, other) and ticks[1] - ticks[0] >= _MERGE_TICKS
@@ -96,7 +99,7 @@ def end_silent_events(model: Record, tracks: Records, sums: Record, notes: Recor
     """In a blank frame, end the events whose signals have been away too long. The tracks go on."""
     for group in range(model["tracks"]):
         leader = tracks[group]
-        if is_alive(leader) and leader["group"] == group and is_open(leader["own"]):
+        if is_alive(leader) and is_leader(tracks, group) and is_open(leader["own"]):
             sums["last_frame"] = leader["own"]["last_frame"]
             sum_group(tracks, group, sums)
             away = model["frames"] - sums["last_frame"]
@@ -113,7 +116,7 @@ def mark_retiring(model: Record, tracks: Records) -> bool:
     tick, any_retiring = model["tick"], False
     for index in range(model["tracks"]):
         track = tracks[index]
-        if not is_alive(track) or track["state"] == ON:
+        if not is_alive(track) or is_on(track):
             continue
         late = overdue(model, track)
         linger = ANNOUNCE_TICKS if track["broadband"] else LINGER * track["confirmed"]
@@ -134,13 +137,13 @@ def _find_heir(tracks: Records, index: int) -> int:
     track, heir, member = tracks[index], NOBODY, tracks[index]["group"]
     if is_linked(track):
         return int(track["partner"])
-    while member >= 0:
+    while is_track(member):
         other = tracks[member]
         # A piece that was just cut off has little in its sums, so its latest power counts too.
         is_weaker = is_slight(other["own"], track["own"]) and 2 * other["power"] < track["power"]
         counts = member != index and adds_to_event(other, member)
         counts = counts and not (is_weaker and adds_to_event(track, index))
-        if counts and (heir < 0 or outranks(other, tracks[heir])):
+        if counts and (not is_track(heir) or outranks(other, tracks[heir])):
             heir = member
         member = other["next_member"]
     return heir
@@ -156,7 +159,7 @@ def _bequeath(tracks: Records, index: int, heir: int, tick: int) -> None:
     successor["joins"] += track["joins"]
     successor["serial"] += track["serial"]
     leader, listed = heir if member == index else member, NOBODY
-    while member >= 0:
+    while is_track(member):
         other = tracks[member]
         following, other["group"] = other["next_member"], leader
         if other["partner"] == index:
@@ -195,7 +198,7 @@ def retire_tracks(
         if not tracks[index]["retiring"]:
             continue
         heir = _find_heir(tracks, index)
-        if heir >= 0:
+        if is_track(heir):
             _bequeath(tracks, index, heir, model["tick"])
             _remove(model, rows, tracks, index)
             continue
@@ -210,7 +213,7 @@ def retire_tracks(
                 continue
             join_held(model, tracks, member, sums, notes)
         tell_end(model, tracks, member, sums, notes)
-        while member >= 0:
+        while is_track(member):
             other = tracks[member]
             if is_alive(other):
                 # What is still on after all of that was no copy of it.
@@ -218,5 +221,5 @@ def retire_tracks(
                 if other["retiring"] or other["seen"] < model["tick"] or other["broadband"]:
                     _remove(model, rows, tracks, member)
             member = other["next_member"]
-    while model["tracks"] and tracks[model["tracks"] - 1]["state"] == DEAD:
+    while model["tracks"] and not is_alive(tracks[model["tracks"] - 1]):
         model["tracks"] -= 1

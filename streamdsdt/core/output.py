@@ -5,7 +5,6 @@ import struct
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +93,7 @@ class Output:
         written = self.notes[:count]
         for name in ("low", "high", "centre", "occupied_low", "occupied_high") if first_bin else ():
             written[name] += first_bin
-        notes = starmap(Note, _NOTE.iter_unpack(self._note_bytes[: _NOTE.size * count]))
+        notes = map(Note._make, _NOTE.iter_unpack(self._note_bytes[: _NOTE.size * count]))
         return list(map(_within_range, notes))
 
 

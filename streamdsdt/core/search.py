@@ -8,6 +8,7 @@ import numpy as np
 
 from streamdsdt.core import memory
 from streamdsdt.core.detect import tiles
+from streamdsdt.core.detect.claims import is_free, is_track
 from streamdsdt.core.detect.evidence import heights_row, weigh
 from streamdsdt.core.detect.extent import LINE_REACH, describe, grow, trim
 from streamdsdt.core.detect.history import date, forget, past_noise_db, row_at, total
@@ -17,25 +18,23 @@ from streamdsdt.core.memory import (
     DURATIONS,
     FINE,
     NOBODY,
-    ON,
     OWNER,
     PRESENT_ABOVE,
     PROFILE,
     RESTING,
-    STATISTIC,
     UNCLAIMED,
     WIDTHS,
     Floats,
     Record,
     Records,
 )
-from streamdsdt.core.noise.law import score_of_mean
+from streamdsdt.core.noise.law import is_linear, score_of_mean
 from streamdsdt.core.noise.level import chunk_bins
 from streamdsdt.core.noise.receiver import take_back_floor
 from streamdsdt.core.noise.sums import sample_tiles, variance_of
 from streamdsdt.core.track.association import associate
 from streamdsdt.core.track.deblending import find_hills
-from streamdsdt.core.track.tracks import take_profile
+from streamdsdt.core.track.tracks import is_on, take_profile
 
 _DATED_TILES = 4  # the start of a signal is sought this many tiles back
 _FEWEST_TILES = 4  # of a width, for a wider one to be tried
@@ -78,7 +77,7 @@ def _follow_seed(
     tick, j = model["tick"], seed[2]
     ticks, first, last, dated = 1 << j, tick, tick, 0.0
     span, means = (seed[0], seed[1]), rows[memory.HITS if j else UNCLAIMED]
-    if model["integrate"] or model["scale"] != STATISTIC:
+    if model["integrate"] or not is_linear(model):
         span = grow(model, means, seed[0], seed[1], ticks)
     if j:
         first, last, dated = _date_region(model, rows, span, ticks)
@@ -89,14 +88,15 @@ def _follow_seed(
         forget(rows, returned[0], returned[1], first, tick, tick)
         return max(returned[1], seed[1])
     count, noise_db = find_hills(model, rows, span, shown, hills), past_noise_db(model, first, last)
+    is_cut = count > 1
     for k in range(count):
         hill = hills[k]
         hill["first"], hill["last"], hill["noise_db"] = first, last, noise_db
         describe(model, rows[PROFILE], hill, shown)
-        if count > 1:
+        if is_cut:
             low, high = trim(model, rows[PROFILE], hill["low"], hill["high"], hill["level"], shown)
             hill["low"], hill["high"] = min(low, hill["core_low"]), max(high, hill["core_high"])
-        weigh(model, rows, hill, means, ticks, dated if count == 1 else 0.0, span)
+        weigh(model, rows, hill, means, ticks, 0.0 if is_cut else dated, span)
         hollow = rows[memory.RESIDUAL, hill["peak"]] < PRESENT_ABOVE and hill["low"] == hill["high"]
         if hill["amplitude"] < model["floor"] or hollow:
             continue
@@ -113,7 +113,7 @@ def _follow_seed(
                 rows[memory.RESIDUAL, i] = rows[memory.SHARPENED, i] = memory.MISSING
             continue
         index = associate(model, rows, tracks, hill, hills[count:])
-        if index >= 0 and tracks[index]["confirmed"]:
+        if is_track(index) and tracks[index]["confirmed"]:
             _drop(rows, means, (hill["low"], hill["high"]), j)
     return max(span[1], seed[1])
 
@@ -128,7 +128,7 @@ def search_peaks(
         tiles.write_unclaimed(model, rows)
     for n in range(peaks):
         i = int(rows[memory.HITS, n])
-        if heights[i] > model["floor_level"] and i > done and rows[OWNER, i] < 0:
+        if heights[i] > model["floor_level"] and i > done and is_free(rows, i):
             if done < 0 and not model["integrate"]:  # only now is the row needed
                 tiles.write_unclaimed(model, rows)
             done = _follow_seed(model, rows, frame, (i, i, 0), tracks, hills)
@@ -137,9 +137,9 @@ def search_peaks(
 @lean
 def _is_taken(rows: Floats, tracks: Records, low: int, high: int) -> bool:
     """Whether some bins lie within what was already found in this frame."""
-    index = int(rows[OWNER, low] if rows[OWNER, low] >= 0 else rows[RESTING, low])
+    index = int(rows[RESTING if is_free(rows, low) else OWNER, low])
     track = tracks[max(index, 0)]
-    return bool(index >= 0 and track["state"] == ON and high <= track["high"])
+    return bool(is_track(index) and is_on(track) and high <= track["high"])
 
 
 @lean
@@ -153,7 +153,7 @@ def _search_widths(
 ) -> None:
     """Look at the tiles of one `length`: j, the largest sum, and the share to learn from."""
     (j, top, free), sums = length, rows[UNCLAIMED]
-    fine, count, scaled = sums, model["bins"], j == 0
+    fine, count, scaled = sums, model["bins"], not j
     for i in range(WIDTHS):
         # Tiles of two bins and up are pairs of the level under them.
         coarse = fine

@@ -29,6 +29,9 @@ def build_dongle(folder):
     return library
 
 
+_LISTEN = "0A"  # a socket's state
+
+
 class Dongle:
     def __init__(self, library, folder, spawn):
         self._library, self._log, self._spawn = library, folder / "dongle.log", spawn
@@ -55,7 +58,12 @@ class Dongle:
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         command = "rtl_tcp", "-a", "127.0.0.1", "-p", self.port
         self.process = self._spawn(*command, env=environment, **quiet)
-        wait_for(lambda: "manual" in self.settings())
+        wait_for(self._is_listening)
+
+    def _is_listening(self):
+        """By the kernel's table, as the server would take a trial connection for a client."""
+        sockets = map(str.split, Path("/proc/net/tcp").read_text().splitlines())
+        return any(row[1].endswith(f":{self.port:04X}") and row[3] == _LISTEN for row in sockets)
 
     def commands(self):
         lines = self._log.read_text().splitlines()

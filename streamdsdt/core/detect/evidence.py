@@ -4,11 +4,12 @@ import math
 
 from streamdsdt.core import memory
 from streamdsdt.core.bits import summit
+from streamdsdt.core.detect.claims import is_free, is_open_to
 from streamdsdt.core.detect.extent import score_band
 from streamdsdt.core.detect.leeway import floor_leeway, skirt_leeway
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import STATISTIC, Floats, Record
-from streamdsdt.core.noise.law import amplitude_of_height
+from streamdsdt.core.memory import Floats, Record
+from streamdsdt.core.noise.law import amplitude_of_height, is_linear
 
 _DATING_GAIN = 1.25  # the most that fitting its start adds to a score; more would be a spike
 _SURE_CONTRAST = 1.4  # times the least, which the errors of a short reference just reach
@@ -25,10 +26,10 @@ def strongest_cell(model: Record, rows: Floats, hill: Record, index: int) -> tup
     """The highest cell of a core in this frame, and its amplitude in units of the RMS noise."""
     heights = rows[heights_row(model), : model["bins"]]
     cell = summit(heights, hill["core_low"], hill["core_high"])
-    if rows[memory.OWNER, cell] >= 0 and rows[memory.OWNER, cell] != index:
+    if not is_open_to(rows[memory.OWNER, cell], index):
         cell = hill["peak"]  # a line that stands on the hill is no evidence of it
     height = heights[cell] - model["level"]
-    return cell, amplitude_of_height(height, model["spread"], model["scale"] == STATISTIC)
+    return cell, amplitude_of_height(height, model["spread"], is_linear(model))
 
 
 @lean
@@ -49,9 +50,8 @@ def weigh(
     low, high, doubt = hill["core_low"], hill["core_high"], 1 + model["doubt"]
     misfit = floor_leeway(model, rows, low, high)
     cell, amplitude = strongest_cell(model, rows, hill, memory.NOBODY)
-    skirt = skirt_leeway(model, rows, (cell, cell), region)
-    amplitude *= (rows[memory.OWNER, cell] < 0) / math.sqrt(skirt)
-    sure = amplitude_of_height(model["sure_height"], model["spread"], model["scale"] == STATISTIC)
+    amplitude *= is_free(rows, cell) / math.sqrt(skirt_leeway(model, rows, (cell, cell), region))
+    sure = amplitude_of_height(model["sure_height"], model["spread"], is_linear(model))
     sure = max(sure, model["floor"]) * doubt * math.sqrt(misfit) / model["cooling"]
     hill["confirmed"], hill["amplitude"], hill["span"] = amplitude > sure, amplitude, 1
     if hill["level"] < model["rise_contrast"]:

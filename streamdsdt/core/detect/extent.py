@@ -89,18 +89,17 @@ def score_band(model: Record, values: Floats, low: int, high: int, ticks: int) -
 def grow(model: Record, values: Floats, low: int, high: int, ticks: int) -> tuple[int, int]:
     """The raised region around a tile. A faint one is tried at ever lower contrast."""
     excess = total(values, low, high) / (high - low + 1) - 1
-    faint = excess < _CLIP * math.sqrt(variance_of(model, 1, ticks)) or high > low
-    best, found = -1.0, (low, high)
-    seed_low, seed_high = low, high
-    excess = min(excess, 2 * math.sqrt(variance_of(model, 1, ticks)))
+    spread, seed, is_wide = math.sqrt(variance_of(model, 1, ticks)), low, high > low
+    faint = excess < _CLIP * spread or is_wide
+    best, found, excess = -1.0, (low, high), min(excess, 2 * spread)
     for _ in range(_CONTRASTS if faint else 1):
         low, high = widen(model, values, low, high, excess, ticks)
         start, stop = trim(model, values, low, high, excess, ticks)
         # Clipped, the strongest cell can count for less than a run of noise.
-        if seed_low < seed_high or start <= seed_low <= stop:
+        if is_wide or start <= seed <= stop:
             score = score_band(model, values, start, stop, ticks)
-            if score > best and (best < 0 or score > model["tile_score"]):
-                best, found = score, (start, stop)
+            if score > best:  # a later try must also stand out of the noise
+                best, found = max(score, model["tile_score"]), (start, stop)
         excess /= 2
     return found
 

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from streamdsdt.core.detect.claims import is_track
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     HISTORY,
@@ -21,10 +22,11 @@ from streamdsdt.core.memory import (
 from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.noise.sums import variance_of
 
-# Each ring's ticks to a row, number of rows, and first row.
-_SPANS, _SLOTS, _FIRST = (1, 4, 16, 64), (16, 8, 8, 4), (0, 16, 24, 32)
-_RINGS = len(_SPANS)
+_SLOTS = (16, 8, 8, 4)  # rows of each ring
 _MERGED = 4  # rows of one ring to a row of the next
+_RINGS = len(_SLOTS)
+_SPANS = tuple(_MERGED**ring for ring in range(_RINGS))  # ticks to a row
+_FIRST = tuple(sum(_SLOTS[:ring]) for ring in range(_RINGS))
 LATEST = _SLOTS[0]  # ticks that are kept singly
 DEPTH = _SPANS[-1] * _SLOTS[-1]
 assert sum(_SLOTS) == HISTORY_ROWS
@@ -129,7 +131,7 @@ def date(
     between = min(excess / 2, _PRESENT_SCORE * math.sqrt(variance_of(model, width, 1)))
     first = last = run_last = tick
     best, best_sum, run, run_sum, end = -HUGE, 0.0, 0.0, 0.0, tick + 1
-    while end > earliest or end > tick:
+    while end > min(earliest, tick):
         row, span = _slice_before(end, tick)
         if not span or (end <= tick and end - span // 2 < earliest):
             break
@@ -158,7 +160,7 @@ def forget(rows: Floats, low: int, high: int, first: int, last: int, tick: int) 
             max(first // span, newest - _SLOTS[ring] + 1), min(last // span, newest) + 1
         ):
             past = rows[HISTORY + _FIRST[ring] + block % _SLOTS[ring]]
-            beside = (past[low - 1] + past[high + 1]) / 2 if around >= 0 else np.float32(span)
+            beside = (past[low - 1] + past[high + 1]) / 2 if is_track(around) else np.float32(span)
             for i in range(low, high + 1):
                 past[i] = beside if owner[i] == around else past[i]
 

@@ -4,12 +4,12 @@ import math
 
 from streamdsdt.core import memory
 from streamdsdt.core.detect.extent import LINE_REACH
-from streamdsdt.core.detect.history import LATEST
+from streamdsdt.core.detect.history import LATEST, total
 from streamdsdt.core.detect.mirror import mirror_likeness
 from streamdsdt.core.jit import lean_exact
 from streamdsdt.core.memory import PRESENT_ABOVE, PROFILE, Floats, Record
 from streamdsdt.core.noise.decibels import to_power
-from streamdsdt.core.noise.law import DB_PER_E, DB_PER_NEPER, LARGEST_DB
+from streamdsdt.core.noise.law import DB_PER_E, DB_PER_NEPER, LARGEST_DB, is_linear
 
 _SKIRT_SHARE = 0.25  # of a signal's power, at most
 _WEIGHED_BINS = 64  # of an ignored range, against its skirt
@@ -20,8 +20,15 @@ _FEWEST_TICKS = 4
 
 
 @lean_exact
+def _has_ignored(model: Record, rows: Floats, low: int, high: int) -> bool:
+    """Whether any of some bins is ignored, as are those beyond the band."""
+    is_inside = 0 <= low <= high < model["bins"]
+    return not is_inside or total(rows[memory.BASELINE], low, high) > -PRESENT_ABOVE
+
+
+@lean_exact
 def _is_ignored(model: Record, rows: Floats, place: int) -> bool:
-    return not 0 <= place < model["bins"] or bool(rows[memory.BASELINE, place] > -PRESENT_ABOVE)
+    return _has_ignored(model, rows, place, place)
 
 
 @lean_exact
@@ -52,7 +59,7 @@ def is_ignored_skirt(model: Record, rows: Floats, frame: Floats, part: Record) -
     # One fade can cut a skirt short of the ignored bins.
     low = max(part["core_low"] - LINE_REACH, part["low"] - 1, 0)
     high = min(part["core_high"] + LINE_REACH, part["high"] + 1, model["bins"] - 1)
-    for near in range(low, high + 1):
+    for near in range(low, high + 1 if _has_ignored(model, rows, low - 1, high + 1) else 0):
         for step in (-1, 1):
             if _is_ignored(model, rows, near) or not _is_ignored(model, rows, near + step):
                 continue
@@ -88,6 +95,6 @@ def _is_side_band(model: Record, rows: Floats, frame: Floats, part: Record) -> b
 @lean_exact
 def spills_from_ignored(model: Record, rows: Floats, frame: Floats, part: Record) -> bool:
     """Whether a part only comes of a stronger signal in ignored bins. `frame` is the whole one."""
-    if not model["ignored"] or model["scale"] == memory.STATISTIC:
+    if not model["ignored"] or is_linear(model):
         return False
     return is_ignored_skirt(model, rows, frame, part) or _is_side_band(model, rows, frame, part)

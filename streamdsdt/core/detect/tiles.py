@@ -7,6 +7,7 @@ cost about as much as two more frames.
 import numpy as np
 
 from streamdsdt.core.bits import rank
+from streamdsdt.core.detect.claims import is_track
 from streamdsdt.core.detect.history import row_at
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
@@ -21,6 +22,8 @@ from streamdsdt.core.memory import (
     Record,
 )
 
+_VECTOR = 32  # cells that a loop takes in one turn
+
 
 @lean
 def write_unclaimed(model: Record, rows: Floats) -> None:
@@ -33,17 +36,24 @@ def write_unclaimed(model: Record, rows: Floats) -> None:
         value = min(one + (power[i] - one) * sharpness[i] * cooling, cap)
         # A stopband lies anywhere under its baseline, so only what plainly tops that is summed.
         value = one if (excluded[i] < MISSING) & (value < cap) else value
-        unclaimed[i] = value if owner[i] < 0 else one
+        unclaimed[i] = one if is_track(owner[i]) else value
+
+
+@lean
+def _whole_vectors(count: int) -> int:
+    """A loop runs on into a row's padding, as its last few cells would take the longest."""
+    return -(-count // _VECTOR) * _VECTOR
 
 
 @lean
 def pair_up(fine: Floats, count: int, coarse: Floats) -> float:
     """Sum `count` cells of a row in pairs; return the largest sum of any two neighbours."""
-    for k in range(count // 2):
-        coarse[k] = fine[2 * k] + fine[2 * k + 1]
     top, following = np.int32(0), fine[1:]
-    for k in range(count - 1):
-        top = max(top, rank(fine[k] + following[k]))
+    for k in range(_whole_vectors(count // 2)):
+        coarse[k] = fine[2 * k] + fine[2 * k + 1]
+    for k in range(_whole_vectors(count - 1)):
+        inside = np.int32(np.int32(k) < np.int32(count - 1))
+        top = max(top, np.int32(inside * rank(fine[k] + following[k])))
     return float(np.int32(top).view(np.float32))
 
 

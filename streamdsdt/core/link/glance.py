@@ -6,10 +6,10 @@ from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import LATEST
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.sizes import capped_time, of_each, take_sizes
-from streamdsdt.core.memory import FLOOR_POWER, MASKED, Floats, Record
+from streamdsdt.core.memory import FLOOR_POWER, Floats, Record
 from streamdsdt.core.noise.decibels import to_decibels
 from streamdsdt.core.track.accumulators import centre, is_open
-from streamdsdt.core.track.tracks import usual_score
+from streamdsdt.core.track.tracks import is_masked, usual_score
 
 # Each list has first what is given as a size, and then what is given as it is.
 _OF_ONE = (
@@ -66,7 +66,7 @@ def _describe_one(model: Record, rows: Floats, track: Record, other: Record, out
     out[14], out[15] = (below, above) if track["peak"] < other["peak"] else (above, below)
     take_sizes(out[:_ONE_SIZES])
     rest[0], rest[1] = track["sharpness"], min(track["own"]["hits"] / length, 1.0)
-    rest[2], rest[3] = track["born"] <= model["resumed"] + 1, track["state"] == MASKED
+    rest[2], rest[3] = track["born"] <= model["resumed"] + 1, is_masked(track)
     rest[4], rest[5] = track["moved"] > max(model["tick"] - LATEST, 0), track["onset_seen"]
     # Over its whole life, and against the floor under it, so that a line under splatter shows.
     floor_db = to_decibels(rows[FLOOR_POWER, track["peak"]]) + model["noise_db"]

@@ -6,24 +6,24 @@ A group's leader is its strongest track that is no copy. Its members are listed 
 import numpy as np
 
 from streamdsdt.core import memory
+from streamdsdt.core.detect.claims import is_track
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.notes import merge_events
 from streamdsdt.core.memory import NOBODY, Floats, Record, Records
 from streamdsdt.core.sorting import sort_by_key
-from streamdsdt.core.track.tracks import is_linked, is_signal
+from streamdsdt.core.track.tracks import is_leader, is_linked, is_signal
 
 
 @lean
 def outranks(track: Record, other: Record) -> bool:
     """Whether a track has the better claim to stand for a group."""
-    ours = 2 * is_signal(track) - track["is_copy"]
-    theirs = 2 * is_signal(other) - other["is_copy"]
-    return bool(ours > theirs or (ours == theirs and track["strength"] > other["strength"]))
+    ours = is_signal(track), -track["is_copy"], track["strength"]
+    return ours > (is_signal(other), -other["is_copy"], other["strength"])
 
 
 @lean
 def _leader_of(tracks: Records, index: int) -> int:
-    while tracks[index]["group"] != index:
+    while not is_leader(tracks, index):
         tracks[index]["group"] = tracks[tracks[index]["group"]]["group"]
         index = tracks[index]["group"]
     return index
@@ -47,7 +47,7 @@ def regroup(model: Record, tracks: Records, notes: Records) -> None:
         track["group"] = _leader_of(tracks, index)
         leader = tracks[track["group"]]
         leader["is_copy"] = False
-        if track["group"] != index:
+        if not is_leader(tracks, index):
             track["next_member"], leader["next_member"] = leader["next_member"], index
             merge_events(model, leader, track, notes)
 
@@ -61,11 +61,12 @@ def choose_loudest(model: Record, tracks: Records) -> None:
         track = tracks[index]
         if track["counted"] and not track["is_copy"]:
             leader, snr_db = tracks[track["group"]], track["component"]["snr_db"]
-            if leader["loudest"] < 0 or snr_db > tracks[leader["loudest"]]["component"]["snr_db"]:
+            rival = leader["loudest"]
+            if not is_track(rival) or snr_db > tracks[rival]["component"]["snr_db"]:
                 leader["loudest"] = index
     for index in range(model["tracks"]):
         loudest = tracks[index]["loudest"]
-        if loudest >= 0:
+        if is_track(loudest):
             tracks[loudest]["own"]["shown"] += not tracks[loudest]["cusum"]
 
 
@@ -75,14 +76,14 @@ def report(model: Record, rows: Floats, tracks: Records, components: Records) ->
     order, keys, count = rows[memory.FINE].view(np.int32), rows[memory.WIDE], 0
     for index in range(model["tracks"]):
         loudest = tracks[index]["loudest"]
-        if loudest >= 0:
+        if is_track(loudest):
             order[count], keys[count] = loudest, tracks[loudest]["component"]["bin"]
             count += 1
     sort_by_key(order[:count], keys)
     for n in range(count):
         components[n] = tracks[order[n]]["component"]
         component, member = components[n], tracks[order[n]]["group"]
-        while member >= 0:
+        while is_track(member):
             track = tracks[member]
             if track["counted"] and track["confirmed"] and not track["is_copy"]:
                 component["low"] = min(component["low"], track["component"]["low"])

@@ -20,7 +20,7 @@ from streamdsdt.core.link.wholes import describe_wholes, shared_frames
 from streamdsdt.core.memory import TINY, Floats, Record, Records
 from streamdsdt.core.sorting import Indices
 from streamdsdt.core.track.accumulators import is_open, measure
-from streamdsdt.core.track.tracks import is_alive, is_signal
+from streamdsdt.core.track.tracks import is_alive, is_set, is_signal
 
 
 @lean
@@ -94,7 +94,9 @@ def ask_as_a_whole(
         if not is_open(other_sums):
             continue
         measure(other_sums, model["bins"], theirs)
-        if model["bridge"] >= 0 and shared_frames(ours, theirs) <= 0:  # the user's bridge decides
+        if (
+            is_set(model["bridge"]) and shared_frames(ours, theirs) <= 0
+        ):  # the user's bridge decides
             continue
         describe_fully(model, rows, tracks, leader, other, linker, features)
         describe_wholes(model, (sums, ours), (other_sums, theirs), features[COUNT:])

@@ -3,11 +3,12 @@
 A group's leader holds the event's serial number, so a piece that leaves takes only its own sums.
 """
 
+from streamdsdt.core.detect.claims import is_track
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.wholes import shared_frames
 from streamdsdt.core.memory import BROADBAND, END, START, Record, Records
 from streamdsdt.core.track.accumulators import is_open, measure, pool
-from streamdsdt.core.track.tracks import is_alive
+from streamdsdt.core.track.tracks import is_alive, is_set
 
 _LIKE_DB = 20.0  # by which the bursts that a hold joins may differ
 _LIKE_WIDTHS = 5  # the same for their widths, as a ratio, once each has this many bins more
@@ -33,7 +34,7 @@ def adds_to_event(track: Record, index: int) -> bool:
 def sum_group(tracks: Records, group: int, sums: Record) -> int:
     """Pool the sums of a group's members; return how many bursts a hold has joined in it."""
     sums["opened"], member, bursts = -1, group, 1
-    while member >= 0:
+    while is_track(member):
         track = tracks[member]
         if is_alive(track):
             if adds_to_event(track, member):
@@ -73,7 +74,7 @@ def _is_an_event(model: Record, track: Record) -> bool:
     hits = track["own"]["hits"] * is_open(track["own"])
     if track["is_copy"] or track["broadband"] or not hits:
         return False
-    if model["confirm"] >= 0:
+    if is_set(model["confirm"]):
         return bool(
             hits + track["inherited"]["hits"] * is_open(track["inherited"]) >= model["confirm"]
         )
@@ -111,7 +112,7 @@ def _is_as_wide(one: Record, other: Record) -> bool:
 @lean
 def _empty(tracks: Records, member: int) -> None:
     """Leave a group with no event and no sums. Its tracks may start another."""
-    while member >= 0:
+    while is_track(member):
         track = tracks[member]
         track["serial"], track["joins"], track["held_until"] = 0, 0, -1
         track["own"]["opened"] = track["inherited"]["opened"] = -1
@@ -184,7 +185,9 @@ def tell_starts(model: Record, tracks: Records, sums: Record, notes: Records) ->
         track, group = tracks[index], tracks[index]["group"]
         if not is_alive(track) or tracks[group]["serial"] or not _is_an_event(model, track):
             continue
-        waited = model["tick"] - track["own"]["opened"] >= ANNOUNCE_TICKS or model["confirm"] >= 0
+        waited = model["tick"] - track["own"]["opened"] >= ANNOUNCE_TICKS or is_set(
+            model["confirm"]
+        )
         if waited and not (model["hold"] and _takes_over_held(model, tracks, group, sums, notes)):
             _start(model, tracks, group, sums, notes)
 
@@ -196,7 +199,7 @@ def tell_end(model: Record, tracks: Records, group: int, sums: Record, notes: Re
     if leader["broadband"] and leader["confirmed"] and is_open(leader["own"]):
         model["serial"] += 1
         _write(model, leader["own"], BROADBAND, model["serial"], notes)
-    while member >= 0 and not leader["serial"]:
+    while is_track(member) and not leader["serial"]:
         if is_alive(tracks[member]) and _is_an_event(model, tracks[member]):
             _start(model, tracks, group, sums, notes)
         member = tracks[member]["next_member"]

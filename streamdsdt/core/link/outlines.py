@@ -6,6 +6,7 @@ itself out. Only a copy shows its link, as it adds no power and no area.
 
 import math
 
+from streamdsdt.core.detect.claims import is_track
 from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.notes import adds_to_event
@@ -65,7 +66,7 @@ def outline_trees(model: Record, tracks: Records, own: Doubles) -> None:
         tree, ancestor = tracks[tracks[index]["group"]]["tree"], index
         for n in range(own.size):
             tree[n] += own[n]
-        while ancestor >= 0:
+        while is_track(ancestor):
             branch, ancestor = tracks[ancestor]["branch"], tracks[ancestor]["partner"]
             for n in range(own.size):
                 branch[n] += own[n]

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from streamdsdt.core import memory
+from streamdsdt.core.detect.claims import is_track, owner_at
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.choice import (
     SURE_ODDS,
@@ -25,7 +26,7 @@ from streamdsdt.core.link.score import passes_gate, score
 from streamdsdt.core.memory import ENVELOPE, HUGE, NOBODY, TINY, Floats, Record, Records
 from streamdsdt.core.sorting import Indices, sort_by_key
 from streamdsdt.core.track.accumulators import energy_db
-from streamdsdt.core.track.tracks import is_alive, is_linked, is_signal
+from streamdsdt.core.track.tracks import is_alive, is_linked, is_set, is_signal
 
 _NEAREST, _LOOKED_AT = 2, 24  # of each kind on each side, and the tracks that they are sought among
 _YOUTH = 4  # ticks in which a new track has its weaker neighbours ask again
@@ -50,17 +51,19 @@ def _may_join(model: Record, track: Record, other: Record) -> bool:
     if not is_signal(other):
         return False
     if _is_forerunner(track, other):
-        return bool(track["confirmed"] and not track["broadband"] and model["bridge"] < 0)
+        return bool(track["confirmed"] and not track["broadband"] and not is_set(model["bridge"]))
     stronger = other["strength"] > track["strength"] or track["broadband"]
-    return bool(stronger and other["born"] <= track["seen"] + _YOUTH * (model["bridge"] < 0))
+    return bool(
+        stronger and other["born"] <= track["seen"] + _YOUTH * (not is_set(model["bridge"]))
+    )
 
 
 @lean
 def _leads_to(tracks: Records, start: int, goal: int) -> bool:
     """Whether a chain of partners comes to a track. Links make trees, so every chain ends."""
-    while start >= 0 and start != goal:
+    while is_track(start) and start != goal:
         start = tracks[start]["partner"]
-    return start == goal
+    return is_track(start)
 
 
 @lean
@@ -90,7 +93,7 @@ def _nominate(candidates: Indices, count: int, index: int) -> int:
         if candidates[n] == index:
             return count
     candidates[count] = index
-    return count + (index >= 0)
+    return count + is_track(index)
 
 
 @lean
@@ -129,8 +132,9 @@ def _box(track: Record) -> Box:
 def _take_answer(model: Record, tracks: Records, index: int, choice: Record) -> None:
     """Average in the log-odds that a track is a part, and a copy, of any candidate."""
     track, linked = tracks[index], link_odds(choice)
-    partner = choice["best"] if linked > 0 else track["partner"]
-    first = max(first_frame(track), first_frame(tracks[partner if partner >= 0 else index]))
+    says_yes = linked > 0
+    partner = choice["best"] if says_yes else track["partner"]
+    first = max(first_frame(track), first_frame(tracks[partner if is_track(partner) else index]))
     shared = model["frames"] + 1 - first
     # The score sees one envelope back. Even so, the mean of two answers errs less than the last.
     news = ENVELOPE / min(max(shared, 2 * ENVELOPE), _MEMORY) if shared >= _YOUTH else 1.0
@@ -138,12 +142,12 @@ def _take_answer(model: Record, tracks: Records, index: int, choice: Record) -> 
         news = min(news, max(track["seen"] - track["settled"], 0) / ENVELOPE)
     track["odds"] += news * (min(max(linked, -SURE_ODDS), SURE_ODDS) - track["odds"])
     partner = partner if track["odds"] > 0 else NOBODY
-    if linked > 0:
+    if says_yes:
         news = news if is_linked(track) else 1.0
         track["copy_odds"] += news * (
             math.tanh((choice["copy"] - choice["part"]) / 2) - track["copy_odds"]
         )
-    is_copy = partner >= 0 and (track["copy_odds"] > 0 or track["broadband"])
+    is_copy = is_track(partner) and (track["copy_odds"] > 0 or track["broadband"])
     model["relinked"] |= partner != track["partner"] or is_copy != track["is_copy"]
     track["partner"], track["is_copy"] = partner, is_copy
 
@@ -166,8 +170,7 @@ def _ask(
             break
         _change_places(model, tracks, index)
     count, together = _list_neighbours(model, tracks, order, track["rank"], candidates)
-    mirror = model["frame_bins"] - 2 * model["first_bin"] - track["peak"]
-    image = int(rows[memory.OWNER, mirror]) if 0 <= mirror < model["bins"] else NOBODY
+    image = owner_at(model, rows, model["frame_bins"] - 2 * model["first_bin"] - track["peak"])
     for known in (loudest[0], loudest[1], image, track["partner"]):
         count = _nominate(candidates, count, known)
     context = order.size, together, max(tracks[max(loudest[0], 0)]["power"], TINY)
@@ -201,9 +204,9 @@ def _rank_tracks(model: Record, rows: Floats, tracks: Records) -> tuple[int, int
         order[count], keys[count], track["strength"] = index, track["peak"], energy_db(track["own"])
         count += 1
         if is_signal(track):
-            if first < 0 or track["power"] > tracks[first]["power"]:
+            if not is_track(first) or track["power"] > tracks[first]["power"]:
                 first, second = index, first
-            elif second < 0 or track["power"] > tracks[second]["power"]:
+            elif not is_track(second) or track["power"] > tracks[second]["power"]:
                 second = index
     sort_by_key(order[:count], keys)
     for n in range(count):

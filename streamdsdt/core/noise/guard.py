@@ -3,11 +3,12 @@
 import math
 
 from streamdsdt.core.jit import lean_exact
-from streamdsdt.core.memory import STATISTIC, TINY, Record
+from streamdsdt.core.memory import TINY, Record
 from streamdsdt.core.noise.law import (
     DB_PER_NEPER,
     amplitude_of_height,
     height_of_score,
+    is_linear,
     score_of_height,
 )
 
@@ -42,7 +43,7 @@ def _floor_below(threshold: float, spacing: float, steps: float) -> float:
 @lean_exact
 def choose_grid(model: Record, spread: float, peaks: float) -> tuple[float, float, float]:
     """Return floor, step and ceiling as amplitudes, given the frame's spread and lower top-k."""
-    usual, linear = model["spread"], model["scale"] == STATISTIC
+    usual, linear = model["spread"], is_linear(model)
     threshold = amplitude_of_height(model["threshold"], usual, linear)
     spacing = model["spacing"] * (1.0 if linear else threshold / DB_PER_NEPER)
     if model["paper"]:

@@ -8,7 +8,7 @@ deviation in dB. For the `statistic` scale (`linear`) both are plain standard sc
 import math
 
 from streamdsdt.core.jit import lean_exact
-from streamdsdt.core.memory import TINY
+from streamdsdt.core.memory import STATISTIC, TINY, Record
 
 DB_PER_NEPER = 20 / math.log(10)
 DB_PER_E = DB_PER_NEPER / 2  # of power
@@ -23,6 +23,12 @@ _TRIGAMMA_TERM = 15  # of the series that inverts the trigamma function
 _BIAS_FIT = (0.115, 0.0755)  # log(n) - digamma(n), against the spread
 _ROOT = 3
 _SQUARE = _ROOT**2
+
+
+@lean_exact
+def is_linear(model: Record) -> bool:
+    """Whether the scale is `statistic`."""
+    return bool(model["scale"] == STATISTIC)
 
 
 @lean_exact

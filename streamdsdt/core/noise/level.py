@@ -13,12 +13,11 @@ from streamdsdt.core.memory import (
     CHUNKS,
     MISSING,
     PRESENT_ABOVE,
-    STATISTIC,
     TINY,
     Floats,
     Record,
 )
-from streamdsdt.core.noise.law import LEAST_SPREAD, SINGLE_LOOK_SPREAD, height_of_score
+from streamdsdt.core.noise.law import LEAST_SPREAD, SINGLE_LOOK_SPREAD, height_of_score, is_linear
 
 _LEAST_CHUNK = 16  # bins
 _QUORUM = 0.12  # of the chunks, which must agree
@@ -85,7 +84,7 @@ def _sum_chunks(
 
     Return the numbers of chunks, and of those that have cells to measure by.
     """
-    top = np.float32(height_of_score(_CLIP_SCORE, window, model["scale"] == STATISTIC))
+    top = np.float32(height_of_score(_CLIP_SCORE, window, is_linear(model)))
     bottom, middle = np.float32(-_CLIP_BELOW * window), np.float32(centre)
     width, chunks, usable = chunk_bins(residual.size), 0, 0
     for start in range(0, residual.size, width):
@@ -161,7 +160,7 @@ def measure(
     model: Record, residual: Floats, avoided: Floats, start: float, scratch: Floats
 ) -> tuple[float, float]:
     """Return the level and spread of the noise, looking first at `start`. No cells: MISSING."""
-    usual, linear = model["spread"], model["scale"] == STATISTIC
+    usual, linear = model["spread"], is_linear(model)
     level, window, spread, restarted = start, usual, usual, False
     width = chunk_bins(residual.size)
     for _ in range(_MOST_PASSES):

@@ -5,9 +5,10 @@ import numpy as np
 from streamdsdt.core import memory
 from streamdsdt.core.bits import octave_of
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import STATISTIC, Floats, Record
+from streamdsdt.core.memory import Floats, Record
 from streamdsdt.core.noise.baseline import GENTLE_DB
 from streamdsdt.core.noise.decibels import to_decibels
+from streamdsdt.core.noise.law import is_linear
 
 _BYTE, _WORD = 8, 64  # bits
 _APART = 4  # bins; no common window correlates these
@@ -44,7 +45,7 @@ def _ground(heights: Floats, i: int) -> float:
 @lean
 def has_skirts(model: Record) -> bool:
     """Whether the floor is a receiver's that was learned, and so is in doubt where it is steep."""
-    return not (model["referenced"] or model["scale"] == STATISTIC)
+    return not (model["referenced"] or is_linear(model))
 
 
 @lean
@@ -74,7 +75,7 @@ def list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tu
     The row HITS gets the bins of all. The row WIDE gets the heights of those that are noise:
     on low ground, in bins that are neither avoided nor were lately occupied.
     """
-    near, words = 0 if model["scale"] == STATISTIC else 1, rows[memory.COARSE].view(np.uint64)
+    near, words = 0 if is_linear(model) else 1, rows[memory.COARSE].view(np.uint64)
     places, values, floor = rows[memory.HITS], rows[memory.WIDE], rows[memory.FLOOR]
     peaks, noise_peaks, cut = 0, 0, np.float32(level + model["peak_height"])
     raised = cut + to_decibels(1 + model["least_contrast"])
@@ -83,12 +84,13 @@ def list_peaks(model: Record, rows: Floats, heights: Floats, level: float) -> tu
         while bits:
             rest = bits & (bits - np.uint64(1))
             i, bits = _WORD * word + octave_of(bits - rest), rest
+            places[peaks], peaks = i, peaks + 1
+            if not _is_quiet(rows, i):
+                continue
             sides = max(heights[max(i - 2 * near, 0)], heights[min(i + 2 * near, heights.size - 1)])
             # The tail is that of what the search tests, which is less in a filter's skirt.
             below, above = floor[max(i - _APART, 0)], floor[min(i + _APART, heights.size - 1)]
             height = heights[i] - skirt_db(floor[i], below, above) * has_skirts(model)
-            places[peaks], values[noise_peaks] = i, height
-            is_noise = (heights[i] >= sides) & _is_quiet(rows, i) & (_ground(heights, i) < raised)
-            is_noise &= height > cut
-            peaks, noise_peaks = peaks + 1, noise_peaks + is_noise
+            values[noise_peaks] = height
+            noise_peaks += (heights[i] >= sides) & (_ground(heights, i) < raised) & (height > cut)
     return peaks, noise_peaks

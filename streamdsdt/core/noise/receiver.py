@@ -12,7 +12,7 @@ from streamdsdt.core import memory
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, Doubles, Floats, Record
 from streamdsdt.core.noise.decibels import to_decibels, to_power
-from streamdsdt.core.noise.law import DB_PER_E, POWER_PER_SCORE, mean_of_score
+from streamdsdt.core.noise.law import DB_PER_E, POWER_PER_SCORE, is_linear, mean_of_score
 from streamdsdt.core.noise.level import AGREEMENT, chunk_bins
 from streamdsdt.core.noise.sums import variance_of
 
@@ -165,7 +165,7 @@ def take_back_floor(
     if high - low < _SUNK_BINS or former[middle] < floor[middle] + _SLIGHT_DB:
         return 1, 0
     ratio = rise = 0.0
-    unit = POWER_PER_SCORE * DB_PER_E if model["scale"] == memory.STATISTIC else 1.0  # in dB
+    unit = POWER_PER_SCORE * DB_PER_E if is_linear(model) else 1.0  # in dB
     for i in range(low, high + 1):
         power_over = rows[memory.PROFILE, i] / (high - low + 1)
         ratio += power_over / to_power(unit * max(former[i] - floor[i], 0))

@@ -11,8 +11,8 @@ import numpy as np
 
 from streamdsdt.core.bits import octave_of
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import DURATIONS, STATISTIC, TINY, WIDTHS, Floats, Record, Records
-from streamdsdt.core.noise.law import cell_variance, mean_of_score
+from streamdsdt.core.memory import DURATIONS, TINY, WIDTHS, Floats, Record, Records
+from streamdsdt.core.noise.law import cell_variance, is_linear, mean_of_score
 
 _MEMORY = 20_000  # tiles of each scale, which give its spread to 1%
 _MOST_SAMPLED = 256  # tiles of a row, once the first are in
@@ -71,12 +71,12 @@ def _trend(model: Record, i: int, j: int) -> float:
     if i and j:
         return float(table[i - 1, j] * table[i, j - 1] / table[i - 1, j - 1])
     if i == 1:
-        return float(table[0, 0] * (1 if model["scale"] == STATISTIC else _WINDOW_GROWTH))
+        return float(table[0, 0] * (1 if is_linear(model) else _WINDOW_GROWTH))
     if i:  # a correlation of short range adds half as much with each doubling
         return float(table[i - 1, 0] + max(table[i - 1, 0] - table[i - 2, 0], 0.0) / 2)
     if j:
         return float(table[0, j - 1] * _growth(model, j))
-    return cell_variance(model["spread"], model["scale"] == STATISTIC)
+    return cell_variance(model["spread"], is_linear(model))
 
 
 @lean

@@ -6,7 +6,7 @@ from streamdsdt.core import memory
 from streamdsdt.core.jit import lean, lean_exact
 from streamdsdt.core.memory import MISSING, PRESENT_ABOVE, STATISTIC, Floats, Record
 from streamdsdt.core.noise.decibels import is_constant, subtract_baseline, to_power
-from streamdsdt.core.noise.law import POWER_PER_SCORE
+from streamdsdt.core.noise.law import POWER_PER_SCORE, is_linear
 from streamdsdt.core.noise.level import standardise
 
 _FEWEST_CELLS = 6  # with fewer, a frame is blank
@@ -67,7 +67,7 @@ def write_powers(
     """Write the frame as powers over its mean noise."""
     bins, noise_db = power.size, noise + model["floor_db"]
     residual, middle = rows[memory.RESIDUAL, :bins], np.float32(noise)
-    if model["scale"] == STATISTIC:
+    if is_linear(model):
         for i in range(bins):
             excess = np.float32(POWER_PER_SCORE) * (residual[i] - middle)
             power[i] = max(np.float32(1) + excess, np.float32(POWER_PER_SCORE))

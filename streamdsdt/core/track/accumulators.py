@@ -12,6 +12,7 @@ from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E
 from streamdsdt.core.noise.sums import variance_of
 
+_HALF_BIN = 0.5
 _OUTSIDE = 0.005  # of the power lies beyond each end of the occupied band
 _BESIDE_BULK = 0.2  # of the power, on each side
 _MOST_CUT = 0.15  # of the power
@@ -47,6 +48,12 @@ def begin(model: Record, sums: Record, middle: int, first: int) -> None:
     sums["first_frame"] = sums["last_frame"] = model["frames"] - (model["tick"] - first)
     sums["hits"] = sums["shown"] = 0
     sums["low"], sums["high"], sums["snr_db"] = middle, middle, -HUGE
+
+
+@lean
+def _place_of(sums: Record, cell: float) -> float:
+    """The place in bins that lies so many cells up from the first one's lower edge."""
+    return float(sums["origin"] - _HALF_BIN + cell * sums["cell_bins"])
 
 
 @lean
@@ -221,8 +228,8 @@ def confine(sums: Record, low: int, high: int) -> None:
     """Drop the power outside of some bins, which has turned out to be another signal's."""
     cells, energy, place = sums["cells"], 0.0, 0.0
     for n in range(SPECTRUM_CELLS):
-        middle = sums["origin"] + (n + 0.5) * sums["cell_bins"] - 0.5
-        cells[n] *= low - 0.5 <= middle <= high + 0.5
+        middle = (_place_of(sums, n) + _place_of(sums, n + 1)) / 2
+        cells[n] *= low - _HALF_BIN <= middle <= high + _HALF_BIN
         energy, place = energy + cells[n], place + cells[n] * middle
     share, centre = energy / max(sums["energy"], TINY), place / max(energy, TINY)
     sums["time"] *= share
@@ -238,7 +245,7 @@ def _band_edge(sums: Record, downward: bool) -> float:
     for n in range(SPECTRUM_CELLS):
         wanted += _OUTSIDE * cells[n]
     if wanted <= 0:
-        return float(sums["high"] + 0.5 if downward else sums["low"] - 0.5)
+        return float(sums["high"] + _HALF_BIN if downward else sums["low"] - _HALF_BIN)
     # Noise makes the running sum wander, so the last crossing before the middle counts.
     edge, needed, used = 0.0, wanted, 0
     for n in range(SPECTRUM_CELLS):
@@ -253,8 +260,7 @@ def _band_edge(sums: Record, downward: bool) -> float:
         passed += value
         if 2 * _OUTSIDE * passed > wanted:
             break
-    cell = SPECTRUM_CELLS - edge if downward else edge
-    return float(sums["origin"] - 0.5 + cell * sums["cell_bins"])
+    return _place_of(sums, SPECTRUM_CELLS - edge if downward else edge)
 
 
 @lean
@@ -273,8 +279,7 @@ def _robust_centre(sums: Record) -> float:
         first = n if passed < _BESIDE_BULK * whole else first
         passed += cells[n]
         last = min(last, n + 1) if passed > (1 - _BESIDE_BULK) * whole else last
-    low, high = first * sums["cell_bins"], last * sums["cell_bins"]
-    return float(min(max(centre(sums), sums["origin"] + low - 0.5), sums["origin"] + high - 0.5))
+    return min(max(centre(sums), _place_of(sums, first)), _place_of(sums, last))
 
 
 @lean
@@ -302,7 +307,7 @@ def measure(sums: Record, bins: int, note: Record) -> None:
         round(sums["high"]),
         sums["snr_db"],
     )
-    low = note["occupied_low"] = min(max(_band_edge(sums, False), -0.5), bins - 0.5)
-    high = note["occupied_high"] = min(max(_band_edge(sums, True), low), bins - 0.5)
+    low = note["occupied_low"] = min(max(_band_edge(sums, False), -_HALF_BIN), bins - _HALF_BIN)
+    high = note["occupied_high"] = min(max(_band_edge(sums, True), low), bins - _HALF_BIN)
     note["centre"] = min(max(_robust_centre(sums), low), high)
     note["power_db"], note["drift"] = power_db(sums), _drift(sums)

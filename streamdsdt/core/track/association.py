@@ -1,11 +1,11 @@
 """Data association: a hill that was found extends a track, resumes one, or starts one."""
 
+from streamdsdt.core.detect.claims import is_open_to, is_track
 from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import mean_excess
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     NOBODY,
-    ON,
     OWNER,
     PROFILE,
     RESTING,
@@ -22,6 +22,7 @@ from streamdsdt.core.track.tracks import (
     cover,
     dating_error,
     is_alive,
+    is_on,
     noise_rise,
     paint,
     take_shape,
@@ -46,7 +47,7 @@ def _resting_match(model: Record, rows: Floats, tracks: Records, hill: Record) -
     """The track that is not claiming and shares most of a hill's core, or NOBODY."""
     best, most, index = NOBODY, -1.0, NOBODY
     for i in range(max(hill["core_low"] - 1, 0), min(hill["core_high"] + 2, model["bins"])):
-        if rows[RESTING, i] < 0 or rows[RESTING, i] == index:
+        if is_open_to(rows[RESTING, i], index):
             continue
         index = int(rows[RESTING, i])
         track = tracks[index]
@@ -56,9 +57,7 @@ def _resting_match(model: Record, rows: Floats, tracks: Records, hill: Record) -
         apart = (1 if track["confirmed"] else LINE_REACH) * model["links"]
         if not is_alive(track) or shared < -apart:
             continue
-        if track["confirmed"] and (
-            track["state"] == ON or not _could_resume(model, rows, track, hill)
-        ):
+        if track["confirmed"] and (is_on(track) or not _could_resume(model, rows, track, hill)):
             continue
         merit = track["confirmed"] + (shared + 1 + LINE_REACH) / (core_bins(hill) + 1 + LINE_REACH)
         if merit > most:
@@ -112,7 +111,7 @@ def _extend(model: Record, rows: Floats, tracks: Records, hill: Record, spare: R
     """Give a hill to a track on its side, if it is that one's skirt or more of its top."""
     index = NOBODY
     for i in range(max(hill["low"] - 1, 0), min(hill["high"] + 2, model["bins"])):
-        if rows[OWNER, i] < 0 or rows[OWNER, i] == index:
+        if is_open_to(rows[OWNER, i], index):
             continue
         index = int(rows[OWNER, i])
         track = tracks[index]
@@ -133,14 +132,14 @@ def _extend(model: Record, rows: Floats, tracks: Records, hill: Record, spare: R
 def associate(model: Record, rows: Floats, tracks: Records, hill: Record, spare: Records) -> int:
     """Hand a hill of the profile row to a track; return its index, or NOBODY without room."""
     index = _extend(model, rows, tracks, hill, spare) if model["links"] else NOBODY
-    if index < 0:
+    if not is_track(index):
         index = _resting_match(model, rows, tracks, hill)
-        if index >= 0:
+        if is_track(index):
             _resume(model, rows, tracks, index, hill)
-    if index < 0:
+    if not is_track(index):
         index = vacancy(model, tracks)
-        if index >= 0:
+        if is_track(index):
             begin(model, rows, tracks[index], hill)
-    if index >= 0:
+    if is_track(index):
         paint(rows, tracks, index)
     return index

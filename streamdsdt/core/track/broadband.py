@@ -1,5 +1,6 @@
 """Rises of the whole band. A passing one is a track, and a lasting one a change of gain."""
 
+from streamdsdt.core.detect.claims import is_track
 from streamdsdt.core.detect.history import total
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
@@ -8,12 +9,12 @@ from streamdsdt.core.memory import (
     NOBODY,
     OFF,
     ON,
-    STATISTIC,
     Floats,
     Record,
     Records,
 )
 from streamdsdt.core.noise.decibels import to_decibels, to_power
+from streamdsdt.core.noise.law import is_linear
 from streamdsdt.core.track import accumulators
 from streamdsdt.core.track.tracks import PLAIN_SCORE, is_claiming, vacancy
 
@@ -32,7 +33,7 @@ _SETTLING = 8  # ticks before the level is known
 @lean
 def _begin_rise(model: Record, tracks: Records) -> None:
     model["rise"] = index = vacancy(model, tracks)
-    if index < 0:
+    if not is_track(index):
         return
     track, tick, last = tracks[index], model["tick"], model["bins"] - 1
     track["state"], track["broadband"], track["confirmed"], track["counted"] = (
@@ -75,7 +76,7 @@ def _add_rise(model: Record, rows: Floats, track: Record, rise: float, least: fl
 def judge_gain(model: Record, tracks: Records) -> None:
     """At the start of a rise, a steady signal that rose with the noise shows that it is gain."""
     tick = model["tick"]
-    if model["rise"] < 0 or not 1 < model["rise_ticks"] <= _FLASH_TICKS:
+    if not is_track(model["rise"]) or not 1 < model["rise_ticks"] <= _FLASH_TICKS:
         return
     rise = tracks[model["rise"]]
     for index in range(model["tracks"] if to_decibels(1 + rise["level"]) > 2 * RISE_DB else 0):
@@ -89,7 +90,7 @@ def judge_gain(model: Record, tracks: Records) -> None:
 @lean
 def end_rise(model: Record, tracks: Records, passed: bool) -> None:
     """End the rise's track. Only one that has `passed` can be an event."""
-    if model["rise"] >= 0:
+    if is_track(model["rise"]):
         track = tracks[model["rise"]]
         track["confirmed"] &= passed and track["onset_seen"] and model["restless"] < _RESTLESS
         track["state"], model["rise"] = OFF, NOBODY
@@ -100,7 +101,7 @@ def follow_level(model: Record, rows: Floats, tracks: Records, level: float) -> 
     """Take in a frame's level."""
     tick, rise = model["tick"], level - model["calm_level"]
     model["rise_contrast"] = 0.0
-    if not tick or model["scale"] == STATISTIC:
+    if not tick or is_linear(model):
         model["calm_level"], model["level_jitter"] = level, RISE_DB / _RISE_JITTERS
         return
     # Steps of a fixed ratio settle on the median change, which frequent rises do not move.
@@ -122,7 +123,7 @@ def follow_level(model: Record, rows: Floats, tracks: Records, level: float) -> 
         model["rise_ticks"] += 1
         if model["rise_ticks"] <= _FLASH_TICKS and rise > RISE_DB:
             model["rise_contrast"] = min(to_power(rise) - 1, _OWN_SHAPE)
-        if model["rise"] >= 0:
+        if is_track(model["rise"]):
             _add_rise(model, rows, tracks[model["rise"]], rise, least)
         return
     end_rise(model, tracks, not away)

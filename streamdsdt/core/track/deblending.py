@@ -12,13 +12,12 @@ from streamdsdt.core.memory import (
     PROFILE,
     RAW_PROFILE,
     SMOOTH,
-    STATISTIC,
     Floats,
     Record,
     Records,
 )
 from streamdsdt.core.noise.decibels import to_decibels, to_power
-from streamdsdt.core.noise.law import DB_PER_E, cell_variance
+from streamdsdt.core.noise.law import DB_PER_E, cell_variance, is_linear
 from streamdsdt.core.noise.sums import variance_of
 
 _CORRELATED_BINS = 8  # over which the error of a bin is judged
@@ -88,9 +87,7 @@ def _smooth(
     for i in range(profile.size):
         heights[i] = to_decibels(max(profile[i], np.float32(_DEEPEST)))
     variance = _CORRELATED_BINS * variance_of(model, _CORRELATED_BINS, 1)
-    variance = min(
-        variance, _MOST_CORRELATION * cell_variance(model["spread"], model["scale"] == STATISTIC)
-    )
+    variance = min(variance, _MOST_CORRELATION * cell_variance(model["spread"], is_linear(model)))
     worth = weighty_ticks(rows, low, high, ticks, model["tick"]) if ticks > 1 else 1.0
     error = doubt * DB_PER_E * math.sqrt(variance / max(worth * model["novelty"], 1.0))
     # The more bins, the deeper the deepest valley that noise makes.

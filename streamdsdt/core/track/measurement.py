@@ -5,18 +5,19 @@ import math
 import numpy as np
 
 from streamdsdt.core import memory
+from streamdsdt.core.detect.claims import is_open_to
 from streamdsdt.core.detect.evidence import strongest_cell
 from streamdsdt.core.detect.extent import LINE_REACH
 from streamdsdt.core.detect.history import row_at
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import OWNER, STATISTIC, Floats, Record, Records
+from streamdsdt.core.memory import OWNER, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_decibels
-from streamdsdt.core.noise.law import DB_PER_NEPER, POWER_PER_SCORE, mean_power_height
+from streamdsdt.core.noise.law import DB_PER_NEPER, POWER_PER_SCORE, is_linear, mean_power_height
 from streamdsdt.core.noise.tail import SURE_RATE
 from streamdsdt.core.track import accumulators
 from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.presence import SURGE, UNCONFIRMED_GAP
-from streamdsdt.core.track.tracks import noise_rise
+from streamdsdt.core.track.tracks import is_set, noise_rise
 
 _EDGE = 2.0  # times the noise, under which a skirt is left out of a component
 _LOWEST_SNR_DB = -300.0
@@ -32,11 +33,11 @@ def _describe_component(model: Record, rows: Floats, track: Record, index: int) 
         low += 1
     while high > track["core_high"] and power[high] < _EDGE:
         high -= 1
-    linear = model["scale"] == STATISTIC
-    if track["span"] == 1 or rows[memory.RESIDUAL, peak] < memory.PRESENT_ABOVE:
+    linear, is_seen = is_linear(model), track["span"] == 1  # in this frame alone
+    if is_seen or rows[memory.RESIDUAL, peak] < memory.PRESENT_ABOVE:
         peak = strongest_cell(model, rows, track, index)[0]
     height = rows[memory.RESIDUAL, peak] - model["level"]
-    if track["span"] > 1:
+    if not is_seen:
         top = max(track["level"], track["sharpness"] * track["power"])
         height = track["level"] / POWER_PER_SCORE if linear else to_decibels(1 + top)
     elif not linear:
@@ -56,8 +57,7 @@ def _add_frame(model: Record, rows: Floats, track: Record, index: int) -> None:
     own, owner = rows[memory.SMOOTH, low : high + 1], rows[OWNER, low:]
     power = rows[row_at(model["tick"]), low:]
     for i in range(own.size):
-        mine = (owner[i] == np.float32(index)) | (owner[i] < 0)
-        own[i] = power[i] if mine else np.float32(1)
+        own[i] = power[i] if is_open_to(owner[i], np.float32(index)) else np.float32(1)
     place, spread = accumulators.add_power(
         model, rows, sums, rows[memory.SMOOTH], (low, high), 1, model["noise_db"]
     )
@@ -89,7 +89,7 @@ def count_hit(model: Record, rows: Floats, tracks: Records, index: int) -> None:
     track["pending_hits"] += 1
     if track["cusum"]:
         return
-    hits = track["pending_hits"] if sums["hits"] or model["confirm"] < 0 else 1
+    hits = track["pending_hits"] if sums["hits"] or not is_set(model["confirm"]) else 1
     sums["hits"] += hits
     sums["low"] += (component["low"] - model["first_bin"] - sums["low"]) * hits / sums["hits"]
     sums["high"] += (component["high"] - model["first_bin"] - sums["high"]) * hits / sums["hits"]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from streamdsdt.core.detect.claims import is_open_to
 from streamdsdt.core.detect.evidence import strongest_cell
 from streamdsdt.core.detect.extent import LINE_REACH, core_bins
 from streamdsdt.core.detect.history import mean_excess, row_at
@@ -16,18 +17,21 @@ from streamdsdt.core.memory import (
     ON,
     OWNER,
     RESTING,
-    STATISTIC,
     Floats,
     Record,
     Records,
 )
-from streamdsdt.core.noise.law import DB_PER_E, mean_of_score, score_of_mean
+from streamdsdt.core.noise.law import DB_PER_E, is_linear, mean_of_score, score_of_mean
 from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.track.tracks import (
     PLAIN_SCORE,
     dating_error,
     is_alive,
     is_claiming,
+    is_masked,
+    is_off,
+    is_on,
+    is_set,
     noise_rise,
     noise_under,
     paint,
@@ -54,10 +58,11 @@ def longest_gap(model: Record, track: Record) -> int:
     """How many frames a track outlasts its signal by."""
     if track["broadband"]:
         return 0
-    if not (track["confirmed"] or track["serial"]):
-        return UNCONFIRMED_GAP if model["bridge"] < 0 else min(UNCONFIRMED_GAP, model["bridge"])
-    if model["bridge"] >= 0:
-        return int(model["bridge"])
+    is_hint = not (track["confirmed"] or track["serial"])
+    if is_set(model["bridge"]):
+        return int(min(UNCONFIRMED_GAP, model["bridge"]) if is_hint else model["bridge"])
+    if is_hint:
+        return UNCONFIRMED_GAP
     # The last frame may hold only a part of the signal, so the one before it counts too.
     last, wide = max(track["prior_score"], track["last_score"]), int(core_bins(track) > 8)
     switched = _SWITCHED_SCORE[wide]
@@ -75,16 +80,16 @@ def longest_gap(model: Record, track: Record) -> int:
 def overdue(model: Record, track: Record) -> int:
     """By how many ticks a track has stayed away too long to go on."""
     away = model["tick"] - track["seen"]
-    if track["state"] == MASKED:
+    if is_masked(track):
         return int(away - _LONGEST_FADE)
-    return int(away - longest_gap(model, track)) if track["state"] == OFF else -1
+    return int(away - longest_gap(model, track)) if is_off(track) else -1
 
 
 @lean
 def resume(model: Record, track: Record, first: int) -> None:
     """Switch a track on again, from a tick."""
     pause = first - track["seen"] - 1
-    if pause > 0 and track["state"] == OFF:
+    if pause > 0 and is_off(track):
         track["longest_pause"], track["run_start"] = max(track["longest_pause"], pause), first
         track["pending_hits"], track["pending_frames"] = 0, 0.0
     track["state"], track["cusum"] = ON, 0.0
@@ -102,9 +107,9 @@ def _own_excess(model: Record, rows: Floats, tracks: Records, index: int) -> tup
         mine = rows[OWNER, track["peak"]]  # a line may come back on top of a wide signal
     excess = cells = np.float32(0)
     for i in range(power.size):
-        own = np.float32((owner[i] == mine) | (owner[i] < 0))
+        own = np.float32(is_open_to(owner[i], mine))
         excess, cells = excess + own * (power[i] - np.float32(1)), cells + own
-    if not cells and track["state"] == MASKED:  # what lies over it tells if it is still hidden
+    if not cells and is_masked(track):  # what lies over it tells if it is still hidden
         return float(under["level"]), 0
     return float(excess) / max(float(cells), 1.0), int(cells)
 
@@ -131,32 +136,33 @@ def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int)
     surges = excess > SURGE * top + 2 * mean_of_score(_GONE, variance)
     is_gain = track["level"] < _GAIN_LEEWAY * excess < _GAIN_LEEWAY**2 * track["top"]
     hidden = (surges and not is_gain) or _is_drowned(model, rows, track, excess, level)
-    if hidden and (track["own"]["hits"] >= ESTABLISHED or track["state"] == OFF):
-        track["state"] = MASKED if track["state"] != OFF else OFF
+    if hidden and (track["own"]["hits"] >= ESTABLISHED or is_off(track)):
+        track["state"] = OFF if is_off(track) else MASKED
         return
     if not cells:
         track["state"] = OFF
-    if track["state"] == OFF:
+    if is_off(track):
         if score < model["tile_score"] or excess < COLLAPSE * level or 2 * cells < core_bins(track):
             return
         resume(model, track, tick)
-    shift = min(max(usual if usual >= PLAIN_SCORE else _CAUTION * usual, 1 / 4), _MOST_SCORE)
+    is_plain = usual >= PLAIN_SCORE
+    shift = min(max(usual if is_plain else _CAUTION * usual, 1 / 4), _MOST_SCORE)
     gone = _GONE + math.log(tick - track["born"] + 1)  # the longer it has lasted, the less it ends
     evidence = shift * (min(score, shift + _MOST_SCORE / 2) - shift / 2)
-    if usual >= PLAIN_SCORE or track["last_score"] > _MOST_SCORE * max(lift, 1.0):
+    if is_plain or track["last_score"] > _MOST_SCORE * max(lift, 1.0):
         track["cusum"] = 0.0 if evidence > 0 and excess > COLLAPSE * level else gone
     else:
         track["cusum"] = max(track["cusum"] - evidence * model["novelty"], 0.0)
     track["state"] = OFF if track["cusum"] >= gone else ON
-    if track["state"] == OFF:
+    if is_off(track):
         return
     ticks = min(
         max(_LEVEL_EVIDENCE / shift**2 / model["novelty"], _LEVEL_TICKS[0]), _LEVEL_TICKS[1]
     )
-    rate = 1 / min(ticks, tick - track["born"] + 1 + ESTABLISHED * (usual < PLAIN_SCORE))
+    rate = 1 / min(ticks, tick - track["born"] + 1 + ESTABLISHED * (not is_plain))
     track["level"] += rate * (excess - track["level"])
     # The level's own error raises the mean of bins that it was not measured in.
-    bias = (model["level_error"] / DB_PER_E) ** 2 * (model["scale"] != STATISTIC)
+    bias = (model["level_error"] / DB_PER_E) ** 2 * (not is_linear(model))
     least = model["least_contrast"] / 2 + bias
     if track["level"] < least:  # too faint to tell from the floor's errors
         track["state"], track["level"] = OFF, 2 * least
@@ -181,7 +187,7 @@ def _repaint(model: Record, rows: Floats, tracks: Records, resting: bool) -> Non
         owners[i] = NOBODY
     for index in range(model["tracks"]):
         track = tracks[index]
-        if track["state"] == OFF and not track["broadband"] if resting else is_claiming(track):
+        if is_off(track) and not track["broadband"] if resting else is_claiming(track):
             paint(rows, tracks, index)
 
 
@@ -194,10 +200,10 @@ def test_tracks(model: Record, rows: Floats, tracks: Records) -> None:
         track = tracks[index]
         if not is_alive(track) or track["broadband"]:
             continue
-        before, track["amplitude"] = track["state"], 0.0
+        was_on, track["amplitude"] = is_on(track), 0.0
         excess, cells = _own_excess(model, rows, tracks, index)
         track["envelope"][model["tick"] % ENVELOPE] = excess * core_bins(track)
-        if not track["confirmed"] or (before == OFF and overdue(model, track) > 1):
+        if not track["confirmed"] or (is_off(track) and overdue(model, track) > 1):
             track["state"] = OFF
         elif model["integrate"]:
             _test(model, rows, track, excess, cells)
@@ -206,16 +212,16 @@ def test_tracks(model: Record, rows: Floats, tracks: Records) -> None:
             track["seen"] = model["tick"]
         else:
             track["state"] = OFF
-        if track["state"] == ON:
+        if is_on(track):
             amplitude = strongest_cell(model, rows, track, index)[1]
             if amplitude > model["floor"]:
                 track["amplitude"], track["span"] = max(track["amplitude"], amplitude), 1
-        elif track["state"] == MASKED:
+        elif is_masked(track):
             track["pending_hits"], track["clear_since"] = (
                 track["pending_hits"] + 1,
                 model["tick"] + 1,
             )
-        changed |= track["confirmed"] and (before == ON) != (track["state"] == ON)
+        changed |= track["confirmed"] and was_on ^ is_on(track)
     if changed:
         _repaint(model, rows, tracks, False)
     _repaint(model, rows, tracks, True)

@@ -1,10 +1,11 @@
 """A second look at a track, in its own past: its shape, and whether it is several signals."""
 
 from streamdsdt.core import memory
+from streamdsdt.core.detect.claims import is_free, is_track
 from streamdsdt.core.detect.extent import core_bins, describe, score_band, trim
 from streamdsdt.core.detect.history import LATEST, date, past_noise_db
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import OFF, OWNER, PROFILE, Floats, Record, Records
+from streamdsdt.core.memory import OFF, PROFILE, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_decibels
 from streamdsdt.core.track import accumulators
 from streamdsdt.core.track.accumulators import is_open
@@ -56,16 +57,14 @@ def _fit_reach(model: Record, rows: Floats, hill: Record, ticks: int) -> None:
 def _split_off(model: Record, rows: Floats, tracks: Records, index: int, hill: Record) -> None:
     """Make a track of a hill that lay in another's reach."""
     track, own = tracks[index], vacancy(model, tracks)
-    if own < 0:
+    if not is_track(own):
         return
     piece = tracks[own]
     hill["confirmed"], hill["span"], hill["amplitude"] = True, track["span"], track["amplitude"]
     begin(model, rows, piece, hill)
-    sums, piece["onset_seen"] = (
-        piece["own"],
-        track["onset_seen"] if hill["first"] == track["born"] else 1,
-    )
-    if hill["first"] == track["born"] and is_open(track["own"]):
+    sums, is_as_old = piece["own"], hill["first"] == track["born"]
+    piece["onset_seen"] = track["onset_seen"] if is_as_old else 1
+    if is_as_old and is_open(track["own"]):
         sums["first_frame"] = track["own"]["first_frame"]
     sums["hits"], sums["frames"] = max(piece["pending_hits"], 1), piece["pending_frames"]
     sums["last_frame"] = max(
@@ -102,8 +101,8 @@ def _free_span(model: Record, rows: Floats, track: Record) -> tuple[int, int]:
     """A track's reach, with a margin where no other is on."""
     low, high = track["low"], track["high"]
     for _ in range(_MARGIN):
-        low -= low > 0 and rows[OWNER, max(low - 1, 0)] < 0
-        high += high + 1 < model["bins"] and rows[OWNER, high + 1] < 0
+        low -= low > 0 and is_free(rows, max(low - 1, 0))
+        high += high + 1 < model["bins"] and is_free(rows, high + 1)
     return low, high
 
 
@@ -122,9 +121,10 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
     count = 1 if moves else find_hills(model, rows, span, ticks, hills)
     hills[0]["low"], hills[count - 1]["high"] = span
     count = _keep_plain_hills(model, rows, count, ticks, hills)
-    main = _date_hills(model, rows, track, first, hills[:count]) if count > 1 else 0
+    splits = count > 1
+    main = _date_hills(model, rows, track, first, hills[:count]) if splits else 0
     shape = hills[main]
-    if count > 1 and is_open(sums):
+    if splits and is_open(sums):
         last = model["bins"] if main == count - 1 else shape["high"]
         accumulators.confine(sums, shape["low"] if main else 0, last)
         sums["low"], sums["high"] = shape["core_low"], shape["core_high"]
@@ -134,7 +134,7 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
         _fit_reach(model, rows, hills[k], ticks)
     unpaint(rows, tracks, index)
     # Its pauses would make a keyed signal pass for a faint one, so only the level's spread changes.
-    plain = usual_score(model, track) >= PLAIN_SCORE and count == 1
+    plain = usual_score(model, track) >= PLAIN_SCORE and not splits
     level = track["level"] * min(core_bins(track) / core_bins(shape), 1.0) * plain
     track["noise_level"] += rows[memory.FLOOR, shape["peak"]] - rows[memory.FLOOR, track["peak"]]
     track["low"], track["high"], track["peak"] = shape["low"], shape["high"], shape["peak"]
@@ -149,7 +149,7 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
         pending = track["pending_frames"]
         count_past(model, rows, track, first, tick, noise_db)
         sums["frames"], track["pending_frames"] = sums["hits"], pending
-    if count > 1:
+    if splits:
         recall_envelope(model, rows, track)
         track["next_ask"] = tick
     for k in range(count):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamdsdt.core.detect.claims import is_open_to, is_track
 from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import LATEST, average, row_at, total
 from streamdsdt.core.jit import lean
@@ -10,7 +11,9 @@ from streamdsdt.core.memory import (
     ENVELOPE,
     FLOOR,
     HUGE,
+    MASKED,
     NOBODY,
+    OFF,
     ON,
     OWNER,
     PROFILE,
@@ -36,9 +39,33 @@ def is_alive(track: Record) -> bool:
 
 
 @lean
+def is_on(track: Record) -> bool:
+    """Whether a track's signal is there in this frame."""
+    return bool(track["state"] == ON)
+
+
+@lean
+def is_off(track: Record) -> bool:
+    """Whether a track's signal is away, and may come back."""
+    return bool(track["state"] == OFF)
+
+
+@lean
+def is_masked(track: Record) -> bool:
+    """Whether a much stronger signal hides a track."""
+    return bool(track["state"] == MASKED)
+
+
+@lean
+def is_leader(tracks: Records, index: int) -> bool:
+    """Whether a track stands for its group."""
+    return bool(tracks[index]["group"] == index)
+
+
+@lean
 def is_linked(track: Record) -> bool:
     """Whether a track has a partner."""
-    return bool(track["partner"] >= 0)
+    return is_track(track["partner"])
 
 
 @lean
@@ -50,7 +77,13 @@ def is_signal(track: Record) -> bool:
 @lean
 def is_claiming(track: Record) -> bool:
     """Whether a track's bins are kept out of the search."""
-    return bool(track["state"] == ON and is_signal(track))
+    return is_on(track) and is_signal(track)
+
+
+@lean
+def is_set(frames: int) -> bool:
+    """Whether the user has given `confirm` or `bridge`, in place of the evidence."""
+    return frames >= 0
 
 
 @lean
@@ -77,7 +110,7 @@ def paint(rows: Floats, tracks: Records, index: int) -> None:
     owner = rows[OWNER if claims else RESTING, track["low"] : track["high"] + 1]
     mine, taken = np.float32(index), False
     for i in range(owner.size):
-        owner[i] = mine if owner[i] < 0 else owner[i]
+        owner[i] = owner[i] if is_track(owner[i]) else mine
         taken |= owner[i] != mine
     rival, yields = NOBODY, True
     for i in range(owner.size if taken else 0):
@@ -116,7 +149,7 @@ def take_profile(
         start, index = i, int(owner[i])
         while i <= high and owner[i] == index:
             i += 1
-        if index >= 0 and index != own:
+        if not is_open_to(index, own):
             value = min(profile[start - 1], profile[i]) if low < start and i <= high else 1.0
             for k in range(start, i):
                 profile[k] = value

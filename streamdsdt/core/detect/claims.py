@@ -1,0 +1,28 @@
+"""Whose each bin is. The rows of owners, and all links, hold a track's index or NOBODY."""
+
+from streamdsdt.core.jit import lean
+from streamdsdt.core.memory import NOBODY, OWNER, Floats, Record
+
+
+@lean
+def is_track(index: float) -> bool:
+    """Whether an index is not NOBODY."""
+    return index >= 0
+
+
+@lean
+def is_free(rows: Floats, place: int) -> bool:
+    """Whether no track is on in a bin."""
+    return not is_track(rows[OWNER, place])
+
+
+@lean
+def is_open_to(owner: float, index: float) -> bool:
+    """Whether a bin with this owner is a track's own, or free."""
+    return (owner == index) | (not is_track(owner))
+
+
+@lean
+def owner_at(model: Record, rows: Floats, place: int) -> int:
+    """The track that is on in a bin. Outside the band it is NOBODY."""
+    return int(rows[OWNER, place]) if 0 <= place < model["bins"] else NOBODY
