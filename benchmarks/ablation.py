@@ -28,13 +28,14 @@ from training.scenes import draw_empty_scene, draw_scene
 from training.set_scenes import FFT, SCENES, make_scene
 
 NEVER, EMPTY_FRAMES = 1e9, 1200
-_NO_WHOLES = dict(read_weights())
-_NO_WHOLES["whole_2"] = np.zeros_like(_NO_WHOLES["whole_2"])
+_NO_WHOLES = read_weights() | {"whole_2": np.zeros_like(read_weights()["whole_2"])}
 _NO_WHOLES["whole_2"][-1] = -30  # its bias, as log-odds
 # A module under streamdsdt.core, a name in it, and the value that switches its rule off.
 RULES = {
     "nothing": None,
     "fitting a tile's start": ("detect.evidence", "_DATING_GAIN", 1.0),
+    "a margin of contrast to confirm": ("detect.evidence", "_SURE_CONTRAST", 1.0),
+    "leaving skirts out of a core": ("detect.extent", "_CORE_SHARE", 0.0),
     "growing at lower contrasts": ("detect.extent", "_CONTRASTS", 1),
     "doubting a stopband": ("detect.leeway", "_STOPBAND_DOUBT", 0.0),
     "all leeway for skirts": ("detect.leeway", "GENTLE_DB", NEVER),
@@ -45,6 +46,7 @@ RULES = {
     "deeper valleys among more bins": ("track.deblending", "_FEW_BINS", NEVER),
     "deblending": ("track.deblending", "_PROMINENCE", NEVER),
     "sharpening knees": ("track.deblending", "_KNEE_GAIN", 0.0),
+    "a knee's least sag": ("track.deblending", "_SMOOTH_SAG_DB", 0.0),
     "capping the bins' correlation": ("track.deblending", "_MOST_CORRELATION", NEVER),
     "a valley's least depth": ("track.deblending", "_VALLEY_SHARE", 1.0),
     "filling fades": ("track.deblending", "_DEEPEST", 1e-3),
@@ -55,6 +57,7 @@ RULES = {
     "ending a track that has collapsed": ("track.presence", "COLLAPSE", 0.0),
     "caution about a faint level": ("track.presence", "_CAUTION", 1.0),
     "bridging pauses": ("track.presence", "_LONGEST_PAUSE", 0),
+    "telling a fade from a switch": ("track.presence", "_STEADY", 0.0),
     "bridging fades": ("track.presence", "_FADE_SHARE", (0.0, 0.0)),
     "bridging deep fades": ("track.presence", "_DEEP_FADE", 0),
     "the onset test": ("track.onset", "_ONSET_SCORE", NEVER),
@@ -64,6 +67,7 @@ RULES = {
     "no rises from a restless gain": ("track.broadband", "_RESTLESS", NEVER),
     "slight pieces move no times": ("track.accumulators", "_SLIGHT_DB", (NEVER, NEVER)),
     "absorbing a neighbour": ("management", "_MERGE_TICKS", NEVER),
+    "hysteresis in absorbing": ("management", "_HYSTERESIS", 1.0),
     "the tracks' questions": ("link.partners", "SURE_ODDS", 0.0),
     "the whole events' questions": ("link.score", "read_weights", lambda: _NO_WHOLES),
     "the linker's gate": ("link.score", "LEAST_ODDS", -NEVER),

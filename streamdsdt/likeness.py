@@ -155,14 +155,17 @@ class Signature(NamedTuple):
         is_voice = ours in _VOICES or theirs in _VOICES
         distance, unlike_db = 0.0, _UNLIKE_DB
         if self.seconds is not None and other.seconds is not None and not is_voice:
-            short, long = min(self.seconds, other.seconds), max(self.seconds, other.seconds)
+            short, long = self.seconds, other.seconds
+            if short > long:
+                short, long = long, short
             if short < _BURST_SECONDS:
                 ratio = _UNLIKE_PACKETS if short < _PACKET_SECONDS else _UNLIKE_BURSTS
-                slack = _SLACK_FRAMES * max(self.tick, other.tick)
+                slack = _SLACK_FRAMES * (self.tick if self.tick > other.tick else other.tick)
                 distance = (long - short) / ((ratio - 1) * short + slack + 1e-12)
                 unlike_db = _UNLIKE_BURST_DB
         if self.power_db is not None and other.power_db is not None:
-            distance = max(distance, abs(self.power_db - other.power_db) / unlike_db)
+            in_power = abs(self.power_db - other.power_db) / unlike_db
+            return in_power if in_power > distance else distance
         return distance
 
 

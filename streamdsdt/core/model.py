@@ -191,8 +191,10 @@ class Model:
         if own_spread < _CROWDED[0] * spread:
             spread = max(own_spread, _CROWDED[1] * spread)
         tail.novelty = novelty
-        if learned := int(model["floor_frames"]):
-            self._learn_floor(learned, spread * float(model["roughest"]), last_frame)
+        learned, threshold = int(model["floor_frames"]), tail.threshold
+        is_new = not learned or self._learn_floor(
+            learned, spread * float(model["roughest"]), last_frame
+        )
         histogram, variance = model["histogram"], law.cell_variance(tail.spread, self.linear)
         if tail.learn(
             spreads, peaks, histogram, float(model["calm_frames"]), self.baseline.noise_bins
@@ -205,12 +207,13 @@ class Model:
         histogram[:] = 0
         cells = max(float(model["unclaimed_cells"] + model["gain_cells"]), 1.0)
         gain = model["gain"] * (1 - model["unclaimed_sum"] / cells)
-        self.set(gain_cells=min(cells / 2, _GAIN_MEMORY))
-        self.set(gain=min(max(gain, _GAIN_RANGE[0]), _GAIN_RANGE[1]), novelty=novelty)
+        gain = min(max(gain, _GAIN_RANGE[0]), _GAIN_RANGE[1])
+        self.set(gain=gain, gain_cells=min(cells / 2, _GAIN_MEMORY), novelty=novelty)
         if model["learned"] > _YOUNG_FRAMES:
             self.set(plateau_db=0)
         self.set(block_frames=0, floor_frames=0, calm_frames=0, unclaimed_sum=0, unclaimed_cells=0)
-        self.publish()
+        if is_new or tail.threshold != threshold or frames < memory.LONGEST_BLOCK:
+            self.publish()
 
     def publish(self) -> None:
         """Hand what was learned to the compiled pass."""
@@ -289,7 +292,8 @@ class Model:
                     model, self.baseline.floor, self.tail.spread, self.baseline.real
                 )
 
-    def _learn_floor(self, frames: int, spread: float, last_frame: Floats) -> None:
+    def _learn_floor(self, frames: int, spread: float, last_frame: Floats) -> bool:
+        """Take a block into the mean; return whether it was time to shape the floor anew."""
         model, baseline, novelty = self.state[0], self.baseline, self.tail.novelty
         moved = bool(model["floor_moved"])
         settled = self.tail.age > _SETTLED and baseline.is_settled(novelty)
@@ -300,13 +304,15 @@ class Model:
         past = None
         if due and min(self.tail.age, baseline.weight) > _LATE_FROM:
             past = baseline.steadied_mean(spread), baseline.error(spread, novelty)
-        moved |= baseline.learn(frames, spread, novelty, int(model["learned"]), model["referenced"])
+        moved |= baseline.learn(
+            frames, spread, novelty, int(model["learned"]), bool(model["referenced"])
+        )
         if model["floor_moved"]:
             baseline.hurry(max(frames - int(model["floor_moved"]), 1))
             self._forget_sums()
             self.set(floor_moved=False)
         if not (due or moved):
-            return
+            return False
         if past is None or moved:
             past = baseline.steadied_mean(spread), baseline.error(spread, novelty)
         # What the receiver is like changes more slowly than its floor.
@@ -324,6 +330,7 @@ class Model:
             if baseline.weight <= _LATE_FROM:
                 self._whiten_past(baseline.floor - before)
             self._lay_out()
+        return True
 
     def _whiten_past(self, rise_db: Floats) -> None:
         """Where a young floor was plainly too low, the past over it would pass for a signal."""

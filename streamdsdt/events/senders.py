@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import msgspec
+
 from streamdsdt.events.event import Event
 from streamdsdt.likeness import Places, Signature, lasting_id
 from streamdsdt.sensors import Tuning
@@ -87,7 +89,7 @@ def _most_alike(senders: list[_Sender], signature: Signature) -> _Sender | None:
     return signature.nearest([(each, each.signature) for each in senders])
 
 
-class _Hop(NamedTuple):
+class _Hop(msgspec.Struct, frozen=True):
     event: Event
     signature: Signature
     sender: _Sender
@@ -176,7 +178,9 @@ class Senders:
         near = self._near(family, signature)
         sender = _most_alike(near, signature)
         if sender is None and family[1]:  # a history does not know which tuning bins were of
-            sender = self._find((family[0], "recalled"), signature)
+            recalled = self._near((family[0], "recalled"), signature)
+            if sender := _most_alike(recalled, signature):
+                near = recalled
         if sender is None and (
             sender := next((each for each in near if each.has_piece(event, signature)), None)
         ):

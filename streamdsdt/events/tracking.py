@@ -7,7 +7,7 @@ import math
 import secrets
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 
@@ -26,13 +26,18 @@ Listener = Callable[[Tuning, Event], None]
 _UID_BYTES = 12
 
 
-class _Open(NamedTuple):
+class _Open(msgspec.Struct, frozen=True, gc=False):
     """What was said of an event at its start."""
 
     id: int
     uid: str
     first_frame: int  # by the detector's count
     first: Moment
+
+
+def _rounded(db: float) -> float:
+    """To two places. `round(db, 2)` goes by way of text, and is slow."""
+    return round(100 * db) / 100 if math.isfinite(db) else db
 
 
 class _Ruler:
@@ -171,7 +176,7 @@ class _Follower:
             low_hz=None,
             high_hz=None,
             bandwidth_hz=None,
-            peak_snr_db=round(note.snr_db, 2),
+            peak_snr_db=_rounded(note.snr_db),
             first_sample=first.sample,
             sample_count=count,
             uid=own.uid,
@@ -179,7 +184,7 @@ class _Follower:
             kind="broadband" if note.kind == BROADBAND else "signal",
         )
         if self.detector.scale != "statistic":
-            event.power_db = round(note.power_db + 10 * math.log10(self._power_gain), 2)
+            event.power_db = _rounded(note.power_db + 10 * math.log10(self._power_gain))
         if ruler := self._ruler:
             event.hz, event.center_hz = ruler.hz[peak], ruler.at(note.centre)
             event.low_hz, event.high_hz = ruler.band(low - 0.5, high + 0.5)

@@ -22,8 +22,6 @@ from streamdsdt.core.memory import (
     Record,
 )
 
-_VECTOR = 32  # cells that a loop takes in one turn
-
 
 @lean
 def write_unclaimed(model: Record, rows: Floats) -> None:
@@ -40,20 +38,12 @@ def write_unclaimed(model: Record, rows: Floats) -> None:
 
 
 @lean
-def _whole_vectors(count: int) -> int:
-    """A loop runs on into a row's padding, as its last few cells would take the longest."""
-    return -(-count // _VECTOR) * _VECTOR
-
-
-@lean
 def pair_up(fine: Floats, count: int, coarse: Floats) -> float:
     """Sum `count` cells of a row in pairs; return the largest sum of any two neighbours."""
-    top, following = np.int32(0), fine[1:]
-    for k in range(_whole_vectors(count // 2)):
-        coarse[k] = fine[2 * k] + fine[2 * k + 1]
-    for k in range(_whole_vectors(count - 1)):
-        inside = np.int32(np.int32(k) < np.int32(count - 1))
-        top = max(top, np.int32(inside * rank(fine[k] + following[k])))
+    top, fine[count] = np.int32(0), 0
+    for k in range(count // 2):
+        coarse[k] = pair = fine[2 * k] + fine[2 * k + 1]
+        top = max(top, rank(pair), rank(fine[2 * k + 1] + fine[2 * k + 2]))
     return float(np.int32(top).view(np.float32))
 
 

@@ -36,15 +36,22 @@ _VALLEY_ERRORS = 3.0
 
 
 @lean
-def _fold(rows: Floats, bins: int, memory_frames: float, variance: float, former: Floats) -> float:
+def _fold(rows: Floats, bins: int, memory_frames: float, variance: float, recalls: bool) -> float:
     """Move a block's sums into the mean; return the share of the floor that has plainly fallen.
 
     A rise may be a signal, and is for the search to judge. A fall cannot be. The floor that it
-    leaves is kept in `former`.
+    leaves is kept, if it `recalls`. The counts of the block stay in the fine row.
     """
     baseline, total, count = rows[memory.BASELINE], rows[memory.SUM], rows[memory.COUNT]
     mean, weight = rows[memory.MEAN], rows[memory.WEIGHT]
-    most_fallen = 0.0
+    former, most_fallen, sunk = rows[memory.FORMER, : bins * recalls], 0.0, np.float32(HUGE)
+    # What all bins have sunk by is in the level, and does not come back.
+    for i in range(former.size):
+        sunk = min(sunk, former[i] - rows[memory.FLOOR, i])
+        if sunk <= 0:
+            break
+    for i in range(former.size if sunk > 0 else 0):
+        former[i] -= sunk
     for patch in _PATCHES:
         fallen = watched = 0.0
         for start in range(0, bins, patch):
@@ -70,7 +77,7 @@ def _fold(rows: Floats, bins: int, memory_frames: float, variance: float, former
     for i in range(bins):
         weight[i] = min(weight[i] + count[i], most)
         mean[i] += (total[i] + count[i] * (baseline[i] - mean[i])) / max(weight[i], np.float32(1))
-        total[i] = count[i] = 0
+        rows[memory.FINE, i], total[i], count[i] = count[i], 0, 0
     return most_fallen
 
 
@@ -193,15 +200,12 @@ class Baseline:
         A `fixed` floor, as a reference gives it, stays where it is.
         """
         self.weight = min(self.weight + frames, MEMORY / novelty)
-        hidden = 2 * self._row(memory.COUNT) < frames
         # What falls in the first frames may have been a signal, and must be found if it returns.
-        former = self._row(memory.FORMER)[: self._bins * (age > _HELD_FROM + frames and not fixed)]
-        # What all bins have sunk by is in the level, and does not come back.
-        former -= max((former - self.floor[: former.size]).min(initial=HUGE), 0)
-        fallen = _fold(self._rows, self._bins, MEMORY / novelty, spread**2 / novelty, former)
+        recalls = age > _HELD_FROM + frames and not fixed
+        fallen = _fold(self._rows, self._bins, MEMORY / novelty, spread**2 / novelty, recalls)
         if fallen > _NEW_SHAPE and not fixed:
             # The floor has another shape now, so also under the signals.
-            mean = self._row(memory.MEAN)
+            mean, hidden = self._row(memory.MEAN), 2 * self._row(memory.FINE) < frames
             self.hurry(frames)
             self.floor[:] += bridge(np.minimum(mean - self.floor, 0), hidden | (mean > self.floor))
             np.minimum(mean, self.floor, out=mean, where=hidden)

@@ -37,8 +37,8 @@ def _stopband_height(model: Record, rows: Floats, level: float) -> float:
         height, cells = 0.0, 0
         for n in range(part * count, (part + 1) * count):
             value = rows[memory.RESIDUAL, int(rows[memory.STOP_BINS, n])]
-            if value > PRESENT_ABOVE:
-                height, cells = height + value - level, cells + 1
+            present = value > PRESENT_ABOVE
+            height, cells = height + present * (value - level), cells + present
         height /= max(cells, 1)
         whole, least, most = whole + height, min(least, height), max(most, height)
     return (whole - least - most) / 2

@@ -7,6 +7,7 @@ the cut then have no say, and leaving out the noise over it biases nothing.
 """
 
 import math
+from bisect import bisect_left
 from statistics import NormalDist
 
 import numpy as np
@@ -63,8 +64,18 @@ def count_peaks(peaks: Floats, level: float, histogram: Doubles) -> None:
         histogram[min(max(cell, 0), TAIL_CELLS - 1)] += 1
 
 
+@lean_exact
+def _sum_ordinary(peaks: Doubles, expected: float) -> tuple[int, float, float]:
+    """How many frames have no more peaks than chance allows, and two moments of their numbers."""
+    frames, total, squares, limit = 0, 0.0, 0.0, peak_limit(expected)
+    for n in range(peaks.size):
+        if peaks[n] <= limit:
+            frames, total, squares = frames + 1, total + peaks[n], squares + peaks[n] ** 2
+    return frames, total, squares
+
+
 def _cell(height: float) -> int:
-    return min(int(_EDGES.searchsorted(np.float32(height))), TAIL_CELLS - 1)
+    return bisect_left(_EDGES.data, height, hi=TAIL_CELLS - 1)
 
 
 @lean_exact
@@ -206,15 +217,13 @@ class Tail:
             return True
         if not self.fitted:
             return False
-        limit = peak_limit(self.expected_peaks)
-        ordinary = peaks[peaks <= limit]
-        if len(ordinary) < _ORDINARY_SHARE * frames:
+        ordinary, total, squares = _sum_ordinary(peaks, float(self.expected_peaks))
+        if ordinary < _ORDINARY_SHARE * frames:
             return True
-        expected = self.expected_peaks * len(ordinary)
+        expected = self.expected_peaks * ordinary
         # Real receivers vary from frame to frame by more than Poisson's law has it.
-        total = float(ordinary.sum())
-        scatter = (float(ordinary @ ordinary) - total**2 / len(ordinary)) / max(total, 1.0)
-        counted = 1 / max(len(ordinary) * self.novelty, 1) + 1 / past
+        scatter = (squares - total**2 / ordinary) / max(total, 1.0)
+        counted = 1 / max(ordinary * self.novelty, 1) + 1 / past
         error = math.sqrt(max(scatter, 1.0) * counted / self.expected_peaks)
         return abs(math.log((total + 0.5) / expected)) > _RATE_CHANGE + _CHANGE_SCORE * error
 

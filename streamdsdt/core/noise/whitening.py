@@ -11,7 +11,7 @@ from streamdsdt.core.noise.level import standardise
 
 _FEWEST_CELLS = 6  # with fewer, a frame is blank
 _PLAIN_DB = 160.0  # a float32 holds twice as many on each side of 1
-_STRETCH = 32  # bins that are tested for holes at once
+_STRETCH = 64  # bins that are tested for holes at once
 _SMALL_HOLE = 8  # bins without a value that any signal can span
 _HOLE_IN_A_PEAK = 128  # the same between two strong bins: an overflow blanks a carrier's top
 
@@ -43,10 +43,10 @@ def _fill_holes(model: Record, rows: Floats, power: Floats) -> None:
     """A hole is as high as the lower of its sides, if a signal may span it; else it is noise."""
     residual, bins, i = rows[memory.RESIDUAL], power.size, 0
     for first in range(0, bins, _STRETCH):
-        holes = False
-        for k in range(_STRETCH):  # the last runs on into the row's padding
-            holes |= residual[first + k] < PRESENT_ABOVE
-        for start in range(first, min(first + _STRETCH, bins) if holes else 0):
+        part, holes = residual[first : min(first + _STRETCH, bins)], np.int32(0)
+        for k in range(part.size):
+            holes = np.int32(holes + np.int32(part[k] < PRESENT_ABOVE))
+        for start in range(first, first + part.size if holes else 0):
             if start < i or residual[start] > PRESENT_ABOVE:
                 continue
             i, value = start, np.float32(1)

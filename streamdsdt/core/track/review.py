@@ -116,7 +116,7 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
     moves = track["moved"] > max(tick - LATEST, 0)
     first = max(tick + 1 - max(still, LATEST), track["clear_since"])
     span = _free_span(model, rows, track)
-    track["next_review"] = tick + min(max(age // 2, 1), max(still // 2, LATEST))
+    track["next_review"] = tick + min(max(age, 1), max(still // 2, LATEST))
     ticks = take_profile(model, rows, span, (first, tick), index)
     count = 1 if moves else find_hills(model, rows, span, ticks, hills)
     hills[0]["low"], hills[count - 1]["high"] = span
