@@ -67,11 +67,10 @@ RULES = {
     "no rises from a restless gain": ("track.broadband", "_RESTLESS", NEVER),
     "slight pieces move no times": ("track.accumulators", "_SLIGHT_DB", (NEVER, NEVER)),
     "absorbing a neighbour": ("management", "_MERGE_TICKS", NEVER),
-    "hysteresis in absorbing": ("management", "_HYSTERESIS", 1.0),
     "the tracks' questions": ("link.partners", "SURE_ODDS", 0.0),
     "the whole events' questions": ("link.score", "read_weights", lambda: _NO_WHOLES),
     "the linker's gate": ("link.score", "LEAST_ODDS", -NEVER),
-    "asking about a new neighbour": ("link.partners", "_YOUTH", 0),
+    "a partner that begins late": ("link.partners", "_YOUTH", 0),
 }
 
 

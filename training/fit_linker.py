@@ -17,7 +17,7 @@ from streamdsdt.core.link import score
 from streamdsdt.core.link.features import COUNT, GATED, GROUPS, NAMES, WHOLE_NAMES
 from training.choice import Questions, fit_choices
 from training.network import Layers, last_hidden
-from training.questions import examples, gather
+from training.questions import examples, gather, is_linked
 
 SCENES, EPOCHS = 14000, 16  # seeds from here up are left for judging
 PROBED = range(SCENES, SCENES + 40)
@@ -26,8 +26,7 @@ _RARE, _LARGEST = 1e-3, 90.0  # the share of pairs beyond each end of a feature'
 
 
 def _usual_range(questions: Questions) -> NDArray[np.float32]:
-    features = np.nan_to_num(questions.features, copy=False)
-    usual = np.quantile(features[::7], (_RARE, 1 - _RARE), axis=0)
+    usual = np.quantile(questions.features[::7], (_RARE, 1 - _RARE), axis=0)
     return np.float32(usual.clip(-_LARGEST, _LARGEST))
 
 
@@ -50,7 +49,8 @@ def fit_first(questions: Questions) -> Layers:
     layers = {"range": _confine(questions)} | _fit("layer", questions, GROUPS, 0)
     layers["layer_0"] = np.insert(layers["layer_0"], [GROUPS] * (len(NAMES) - GROUPS), 0, axis=0)
     # What the gate turns away is lost, and what it lets through only costs time.
-    return layers | _fit("gate", questions._replace(costs=np.ones_like(questions.costs)), GATED, 0)
+    costs = np.where(is_linked(questions.labels, questions.sizes), questions.costs, np.float32(1))
+    return layers | _fit("gate", questions._replace(costs=costs), GATED, 0)
 
 
 def fit_final(questions: Questions, first: Layers, seed: int) -> Layers:

@@ -81,13 +81,14 @@ def _kept(pairs: NDArray[np.void], senders: NDArray[np.intp], questions: Questio
     """Whatever a false alarm is linked to, no signal is lost, so its questions are left out."""
     features, labels, sizes, costs = questions
     first = np.cumsum(sizes) - sizes
-    kept = _is_linked(labels, sizes) | (senders[first, 0] > 0)
+    kept = is_linked(labels, sizes) | (senders[first, 0] > 0)
     kept |= _feature(pairs, "broadband")[first] > 0
     rows = kept.repeat(sizes)
     return Questions(features[rows], labels[rows], sizes[kept], np.float32(costs[kept]))
 
 
-def _is_linked(labels: NDArray[np.int8], sizes: NDArray[np.intp]) -> NDArray[np.bool_]:
+def is_linked(labels: NDArray[np.int8], sizes: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Whether each question has a right candidate."""
     return np.bincount(np.arange(len(sizes)).repeat(sizes), labels != SEPARATE) > 0
 
 
@@ -101,7 +102,7 @@ def _of_wholes(scene: Scene, pairs: NDArray[np.void], seed: int) -> Questions:
     frames = np.diff(pairs["boxes"][first, 0, :2])[:, 0] + 1
     least = _MERGE_COSTS.get(scene.style, _MERGE_COST)
     loss = _FOR_GOOD * np.maximum(np.sqrt(least * frames / _SCRAP_FRAMES), least)
-    costs = np.where(_is_linked(labels, sizes), 1, loss) / np.sqrt(len(asked) + 1)
+    costs = np.where(is_linked(labels, sizes), 1, loss) / np.sqrt(len(asked) + 1)
     return _kept(pairs, senders, Questions(pairs["features"], labels, sizes, costs))
 
 
@@ -115,7 +116,7 @@ def _of_tracks(scene: Scene, pairs: NDArray[np.void], seed: int) -> Questions:
     is_cause = (overload + _feature(pairs, "other_lead") > _OVERLOAD_DB) & (senders[:, 1] > 0)
     is_cause &= (_feature(pairs, "other_silence") < 10) & (scene.style == "devices")
     labels[is_cause & (senders[:, 0] == 0)] = score.COPY
-    linked = _is_linked(labels, sizes)
+    linked = is_linked(labels, sizes)
     asker, major = senders[first, 0], _is_major(pairs)[first]
     # A few questions settle whether a lone signal is cut in two, and many whether a crowd merges.
     costs = np.where(major, np.clip(_QUESTIONS_A_SCENE / (1 + major.sum()), 1, _MOST_COST), 1)
@@ -131,6 +132,7 @@ def examples(seed: int, layers: Layers | None) -> tuple[Questions, Questions]:
     with threadpool_limits(1):
         scene = draw_scene(seed)
         pairs = ask(scene, layers, np.random.default_rng([seed, 3]).normal(*_BIAS))
+        pairs["features"] = np.nan_to_num(pairs["features"])
         is_whole = pairs["is_whole"] > 0
         return _of_tracks(scene, pairs[~is_whole], seed), _of_wholes(scene, pairs[is_whole], seed)
 

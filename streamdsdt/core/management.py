@@ -31,7 +31,6 @@ from streamdsdt.core.track.tracks import (
 )
 
 LINGER = 8  # ticks for which an ended track can still turn out to be a piece of another
-_HYSTERESIS = 0.7  # of the error by which hills are cut, so that a join is not soon undone
 _MERGE_TICKS = 8  # that two tracks must have been seen together
 
 
@@ -50,8 +49,7 @@ def _absorb_neighbour(
             continue
         ticks = max(first, other["clear_since"]), model["tick"]
         may_absorb = outranks(track, other) and ticks[1] - ticks[0] >= _MERGE_TICKS
-        doubt = 1.0 if is_wide else _HYSTERESIS
-        if may_absorb and is_one_hill(model, rows, track, other, ticks, doubt, hills):
+        if may_absorb and is_one_hill(model, rows, track, other, ticks, hills):
             unpaint(rows, tracks, piece)
             if adds_to_event(other, piece):
                 pool(track["inherited"], other["own"])

@@ -6,8 +6,6 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import msgspec
-
 from streamdsdt.frames import Samples
 
 _KEPT = 2048  # frames: more than the longest fade, and than a start is dated back
@@ -15,7 +13,7 @@ _KEPT = 2048  # frames: more than the longest fade, and than a start is dated ba
 _Run = tuple[int, int | None, int]
 
 
-class Moment(msgspec.Struct, frozen=True, array_like=True, gc=False):
+class Moment(NamedTuple):
     """A frame's number among its sensor's, its time, and its first sample."""
 
     frame: int

@@ -28,10 +28,8 @@ def floor_leeway(model: Record, rows: Floats, low: int, high: int) -> float:
     deep = _STOPBAND_DOUBT * depth - GENTLE_DB if model["deep_chunks"] else 0.0
     # At another gain, the converter's floor has another share in the shape, which is smooth.
     shape = max(model["passband_db"] - model["stop_db"], 0.0) * (model["stop_bins"] > 0)
-    step = abs(model["slow_level"] - model["level"])
-    moved = min(
-        max(step - GENTLE_DB / 2, 0.0), shape, 2 * GENTLE_DB
-    )  # under 1 dB, a step may be chance
+    step = abs(model["slow_level"] - model["level"]) - GENTLE_DB / 2  # less may be chance
+    moved = min(max(step, 0.0), shape, 2 * GENTLE_DB)
     return to_power(max(misfit, deep, 0.0) + moved * min(bins / (WIDE_SHARE * model["bins"]), 1.0))
 
 

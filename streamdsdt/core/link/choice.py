@@ -5,11 +5,21 @@ As in a multinomial logit, the candidates' odds add up against choosing none.
 
 import math
 
+import numpy as np
+
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import HUGE, NOBODY, Record, Records
 
 SURE_ODDS = 6.0  # as a logarithm; no answer counts for more, either way
 Box = tuple[int, int, int, int]  # two times and two bins
+# A question so far: its first pair, the summed log-odds of its candidates, and the best of them.
+CHOICE = np.dtype(
+    [
+        *((name, "i8") for name in ("question", "best")),
+        *((name, "f8") for name in ("part", "copy", "most")),
+    ],
+    align=True,
+)
 
 
 @lean
@@ -32,9 +42,12 @@ def next_pair(model: Record, pairs: Records) -> Record:
 
 
 @lean
-def keep_pair(model: Record, choice: Record, pair: Record, own: Box, other: Box) -> None:
+def keep_pair(
+    model: Record, choice: Record, pair: Record, boxes: tuple[Box, Box], is_whole: bool
+) -> None:
     """Note what a pair was about, for the fit to label it."""
     pair["question"], model["pairs"] = choice["question"], model["pairs"] + 1
+    (own, other), pair["is_whole"] = boxes, is_whole
     for n in range(len(own)):
         pair["boxes"][0, n], pair["boxes"][1, n] = own[n], other[n]
 

@@ -22,6 +22,8 @@ from streamdsdt.core.sorting import Indices
 from streamdsdt.core.track.accumulators import is_open, measure
 from streamdsdt.core.track.tracks import is_alive, is_set, is_signal
 
+_LOUDEST = 0  # the first of the merits
+
 
 @lean
 def _list_candidates(
@@ -81,7 +83,7 @@ def ask_as_a_whole(
     measure(sums, model["bins"], ours)
     begin_question(model, choice)
     count = _list_candidates(model, tracks, group, ours, linker)
-    context = model["tracks"], 0, max(linker["merits"][0], leader["power"], TINY)
+    context = model["tracks"], 0, max(linker["merits"][_LOUDEST], leader["power"], TINY)
     for n in range(count):
         other, pair = tracks[candidates[n]], next_pair(model, pairs)
         whole, features = other["group"], pair["features"]
@@ -100,8 +102,7 @@ def ask_as_a_whole(
             continue
         describe_fully(model, rows, tracks, leader, other, linker, features)
         describe_wholes(model, (sums, ours), (other_sums, theirs), features[COUNT:])
-        pair["is_whole"] = True
-        keep_pair(model, choice, pair, _box(ours), _box(theirs))
+        keep_pair(model, choice, pair, (_box(ours), _box(theirs)), True)
         add_candidate(choice, whole, score_wholes(linker, features))
     if link_odds(choice) > 0:
         is_copy = choice["copy"] > choice["part"] or is_rise

@@ -29,7 +29,7 @@ from streamdsdt.core.track.accumulators import energy_db
 from streamdsdt.core.track.tracks import is_alive, is_linked, is_set, is_signal
 
 _NEAREST, _LOOKED_AT = 2, 24  # of each kind on each side, and the tracks that they are sought among
-_YOUTH = 4  # ticks in which a new track has its weaker neighbours ask again
+_YOUTH = 4  # ticks by which a partner may begin late, and in which only the last answer counts
 _MEMORY = 4 * ENVELOPE  # ticks of answers that are averaged, and the most between two questions
 _PLAIN_WAIT = 3  # times its age, for which a plain answer stands
 
@@ -103,7 +103,6 @@ def _list_neighbours(
     """Nominate the nearest, and the one that began most alike; count them, and its coevals."""
     track, count, together = tracks[order[rank]], 0, 0
     twin, least = NOBODY, HUGE
-    is_new = track["confirmed"] and model["tick"] - track["born"] < _YOUTH
     for step in (-1, 1):
         earlier = present = 0
         for n in range(rank + step, min(max(rank + step * _LOOKED_AT, -1), order.size), step):
@@ -111,8 +110,6 @@ def _list_neighbours(
             apart = abs(other["born"] - track["born"])
             together += apart <= 1 and other["confirmed"]
             if not _may_join(model, track, other):
-                if n == rank + step and is_new:
-                    other["next_ask"] = min(other["next_ask"], model["tick"] + 1)
                 continue
             before = _is_forerunner(track, other)
             earlier, present = earlier + before, present + (not before)
@@ -186,8 +183,7 @@ def _ask(
         if not passes_gate(linker, pair["features"]):
             continue
         describe_fully(model, rows, tracks, track, other, linker, pair["features"])
-        pair["is_whole"] = False
-        keep_pair(model, choice, pair, _box(track), _box(other))
+        keep_pair(model, choice, pair, (_box(track), _box(other)), False)
         add_candidate(choice, candidates[n], score(linker, pair["features"]))
     _take_answer(model, tracks, index, choice)
 

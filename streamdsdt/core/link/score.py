@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from streamdsdt.core.jit import lean
+from streamdsdt.core.link.choice import CHOICE
 from streamdsdt.core.link.features import COUNT, GATED, WHOLE_NAMES
 from streamdsdt.core.memory import ACCUMULATOR, ENVELOPE, HUGE, OUTLINE, Floats, Record, Records
 
@@ -18,20 +19,12 @@ WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 HIDDEN = {"gate": (32,), "layer": (128, 64), "whole": (64, 32)}
 PART, COPY = range(2)  # what a track can be to a partner
 MOST_CANDIDATES = 16
-LEAST_ODDS = -3.5  # as a logarithm, with which a pair passes the gate
+LEAST_ODDS = -3.25  # as a logarithm, with which a pair passes the gate
 _STRIDE, _VECTOR = 4, 8  # inputs that are taken at a time, and outputs
 _WHOLE, _SHARED = len(WHOLE_NAMES), HIDDEN["layer"][-1]
 _INPUTS = {"gate": GATED, "layer": COUNT, "whole": _SHARED + _WHOLE}
 _WIDTHS = {name: (inputs, *HIDDEN[name], _VECTOR) for name, inputs in _INPUTS.items()}
 
-# A question so far: its first pair, the summed log-odds of its candidates, and the best of them.
-CHOICE = np.dtype(
-    [
-        *((name, "i8") for name in ("question", "best")),
-        *((name, "f8") for name in ("part", "copy", "most")),
-    ],
-    align=True,
-)
 # The weights, and the memory that linking works in. A layer's last row is its bias.
 LINKER = np.dtype(
     [

@@ -24,8 +24,7 @@ _QUORUM = 0.12  # of the chunks, which must agree
 AGREEMENT = 3.0  # standard errors of a chunk
 # A faint signal over most of the band still shows in the mean of three chunks.
 _RAISED, _MOSTLY_RAISED = 0.4, 0.6  # of the agreement's reach, and of the chunks that stay under it
-# Of the band, and the chi-square up to which they agree. More would take a burst for gain.
-_PARTS, _EVEN = 8, 18.0
+_PARTS, _EVEN = 8, 34.0  # of the band, and the chi-square that they pass once in 60,000 frames
 _MEASURED = 0.85  # of the chunks; the others are clipped away, under a strong signal
 _FAR = 1e3  # dB
 _SETTLED = 0.4  # spreads; the level moves less in a last pass

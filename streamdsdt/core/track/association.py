@@ -120,7 +120,7 @@ def _extend(model: Record, rows: Floats, tracks: Records, hill: Record, spare: R
         is_more = abs(hill["first"] - track["born"]) <= dating_error(model, hill)
         is_more &= hill["level"] > _SKIRT_SHARE * track["level"]
         ticks = max(hill["first"], track["born"]), hill["last"]
-        if (is_skirt or is_more) and is_one_hill(model, rows, track, hill, ticks, 1.0, spare):
+        if (is_skirt or is_more) and is_one_hill(model, rows, track, hill, ticks, spare):
             cover(track, hill)
             soon = model["tick"] + (0 if is_more else 2 * ESTABLISHED)
             track["next_review"] = min(track["next_review"], soon)

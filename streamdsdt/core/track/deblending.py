@@ -78,9 +78,7 @@ def _deepen_knees(heights: Floats, error: float, spare: Floats) -> None:
 
 
 @lean
-def _smooth(
-    model: Record, rows: Floats, row: int, span: tuple[int, int], ticks: int, doubt: float
-) -> float:
+def _smooth(model: Record, rows: Floats, row: int, span: tuple[int, int], ticks: int) -> float:
     """Write some bins of a mean to the smooth row in dB, less their noise; return a bin's error."""
     low, high = span
     profile, heights = rows[row, low : high + 1], rows[COARSE, low : high + 1]
@@ -89,7 +87,7 @@ def _smooth(
     variance = _CORRELATED_BINS * variance_of(model, _CORRELATED_BINS, 1)
     variance = min(variance, _MOST_CORRELATION * cell_variance(model["spread"], is_linear(model)))
     worth = weighty_ticks(rows, low, high, ticks, model["tick"]) if ticks > 1 else 1.0
-    error = doubt * DB_PER_E * math.sqrt(variance / max(worth * model["novelty"], 1.0))
+    error = DB_PER_E * math.sqrt(variance / max(worth * model["novelty"], 1.0))
     # The more bins, the deeper the deepest valley that noise makes.
     error *= math.sqrt(max(math.log(heights.size) / math.log(_FEW_BINS), 1.0))
     pull_taut(heights, _SLACK * error, rows[SMOOTH, low : high + 1])
@@ -127,23 +125,17 @@ def find_hills(
     model: Record, rows: Floats, span: tuple[int, int], ticks: int, hills: Records
 ) -> int:
     """Cut some bins of the profile row, a mean of `ticks`, into hills; return their number."""
-    return _cut(model, rows[SMOOTH], span, _smooth(model, rows, PROFILE, span, ticks, 1.0), hills)
+    return _cut(model, rows[SMOOTH], span, _smooth(model, rows, PROFILE, span, ticks), hills)
 
 
 @lean
 def is_one_hill(
-    model: Record,
-    rows: Floats,
-    one: Record,
-    other: Record,
-    ticks: tuple[int, int],
-    doubt: float,
-    hills: Records,
+    model: Record, rows: Floats, one: Record, other: Record, ticks: tuple[int, int], hills: Records
 ) -> bool:
-    """Whether no valley lay between two neighbours' peaks, with `doubt` times the usual error."""
+    """Whether no valley lay between two neighbours' peaks."""
     span = min(one["low"], other["low"]), max(one["high"], other["high"])
     count = average(rows, span[0], span[1], ticks[0], ticks[1], model["tick"], RAW_PROFILE)
-    error = _smooth(model, rows, RAW_PROFILE, span, max(count, 1), doubt)
+    error = _smooth(model, rows, RAW_PROFILE, span, max(count, 1))
     for k in range(_cut(model, rows[SMOOTH], span, error, hills) - 1):
         if (one["peak"] <= hills[k]["high"]) != (other["peak"] <= hills[k]["high"]):
             return False
