@@ -1,13 +1,17 @@
 """Whose each bin is. The rows of owners, and all links, hold a track's index or NOBODY."""
 
+import numpy as np
+
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import NOBODY, OWNER, Floats, Record
 
+Index = int | np.float32  # the rows hold floats
+
 
 @lean
-def is_track(index: float) -> bool:
+def is_track(index: Index) -> bool:
     """Whether an index is not NOBODY."""
-    return index >= 0
+    return bool(index >= 0)
 
 
 @lean
@@ -17,9 +21,9 @@ def is_free(rows: Floats, place: int) -> bool:
 
 
 @lean
-def is_open_to(owner: float, index: float) -> bool:
+def is_open_to(owner: Index, index: Index) -> bool:
     """Whether a bin with this owner is a track's own, or free."""
-    return (owner == index) | (not is_track(owner))
+    return bool(owner == index) | (not is_track(owner))
 
 
 @lean

@@ -23,7 +23,7 @@ _FEWEST_TICKS = 4
 def _has_ignored(model: Record, rows: Floats, low: int, high: int) -> bool:
     """Whether any of some bins is ignored, as are those beyond the band."""
     is_inside = 0 <= low <= high < model["bins"]
-    return not is_inside or total(rows[memory.BASELINE], low, high) > -PRESENT_ABOVE
+    return not is_inside or bool(total(rows[memory.BASELINE], low, high) > -PRESENT_ABOVE)
 
 
 @lean_exact
