@@ -178,9 +178,7 @@ class Senders:
         near = self._near(family, signature)
         sender = _most_alike(near, signature)
         if sender is None and family[1]:  # a history does not know which tuning bins were of
-            recalled = self._near((family[0], "recalled"), signature)
-            if sender := _most_alike(recalled, signature):
-                near = recalled
+            sender = self._find((family[0], "recalled"), signature)
         if sender is None and (
             sender := next((each for each in near if each.has_piece(event, signature)), None)
         ):
