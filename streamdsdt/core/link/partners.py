@@ -162,7 +162,7 @@ def _ask(
 ) -> None:
     """Score a track's candidates. The best of them may become its partner."""
     track, candidates, choice = tracks[index], linker["candidates"], linker["choice"]
-    while is_linked(track) and is_signal(track):
+    while is_linked(track) and is_signal(track) and is_signal(tracks[track["partner"]]):
         if _may_join(model, track, tracks[track["partner"]]):
             break
         _change_places(model, tracks, index)
@@ -180,7 +180,8 @@ def _ask(
             continue
         pair = next_pair(model, pairs)
         describe_briefly(model, rows, track, other, context, pair["features"])
-        if not passes_gate(linker, pair["features"]):
+        # The gate sees no valley, so only the score may undo a link.
+        if candidates[n] != track["partner"] and not passes_gate(linker, pair["features"]):
             continue
         describe_fully(model, rows, tracks, track, other, linker, pair["features"])
         keep_pair(model, choice, pair, (_box(track), _box(other)), False)
