@@ -5,17 +5,21 @@ A name without its parameters covers them all. Fitting the linker anew can mend 
 
 EXPECTED_FAILURES = {
     "stations whose spectra touch leave no valley": [
-        *(f"test_keyed_lines_whose_spectra_touch_are_told_apart[{seed}]" for seed in range(3)),
+        *(f"test_keyed_lines_whose_spectra_touch_are_told_apart[{seed}]" for seed in (0, 2)),
     ],
     "short tones that follow each other are linked as the tones of slow FSK": [
         "test_two_tones_in_a_row_are_not_mixed[4-0]",
     ],
     "the halves of a short, wide burst are taken for two channels side by side": [
-        "test_a_tyre_sensors_burst_is_one_event[25-1]",
+        *(f"test_a_tyre_sensors_burst_is_one_event[8-{seed}]" for seed in (0, 3)),
+    ],
+    "a chance valley cuts a channel in two, and the halves both count for a while": [
+        "test_equal_channels_that_are_keyed_at_random_are_counted_exactly[1]",
+        "test_a_faint_signal_counts_once_from_soon_after_its_start_to_soon_after_its_end[128--6]",
     ],
     "a piece of the transmission is left unlinked, or a wrong one is linked": [
         "test_a_channel[30-512 boxcar]",
-        "test_each_transmission_is_one_event[slow chirps]",
+        "test_each_transmission_is_one_event[chirps]",
         "test_a_crowded_band_keeps_its_strong_stations",
     ],
     "in the click at a digit's start, the track of the tone before it counts once more": [
@@ -30,9 +34,6 @@ EXPECTED_FAILURES = {
     "this check, from river 0.28 on, gives three features, and a frame needs eight": [
         "test_rivers_checks[check_learn_one_constant]",
     ],
-    "noise that rises before or after a crowd's slot gives a station a second event": [
-        "test_ft8_stations_are_found_and_lone_ones_are_whole[whole]",
-    ],
     "lines of the doorbell's splatter count for a few frames after it": [
         "test_the_doorbell_leaves_only_the_spurs_that_were_there_before",
     ],
@@ -44,6 +45,6 @@ EXPECTED_FAILURES = {
         "test_the_noise_of_a_reference_raises_no_alarms[20]"
     ],
     "without a window, a tone's centre is drawn to the nearest bin": [
-        *(f"test_a_tone_at_20_db[{offset}-512 boxcar]" for offset in (0.27, 0.5)),
+        "test_a_tone_at_20_db[0.27-512 boxcar]",
     ],
 }

@@ -148,7 +148,8 @@ def test_a_faint_burst_during_a_strong_unrelated_signal_is_found():
     assert (strong.first_frame, strong.last_frame) == (100, 349)
 
 
-@pytest.mark.parametrize("seed", range(3))
+# In 10 a piece's partner is absorbed, and in 12 the gate would turn its partner away.
+@pytest.mark.parametrize("seed", [0, 1, 2, 10, 12])
 def test_equal_channels_that_are_keyed_at_random_are_counted_exactly(seed):
     on, frames = np.random.default_rng(seed).random((600, 8)) < 0.5, noise(600, 1024, seed=seed)
     for n in range(8):
