@@ -87,7 +87,9 @@ def save(layers: Layers, path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=int, default=SCENES)
-    parser.add_argument("--seed", type=int, default=SEED, help="of the final network's first weights")
+    parser.add_argument(
+        "--seed", type=int, default=SEED, help="of the final network's first weights"
+    )
     parser.add_argument("--output", type=Path, default=score.WEIGHTS_FILE)
     args = parser.parse_args()
     threadpool_limits(1)  # so that the weights do not depend on the number of cores
