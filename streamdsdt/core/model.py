@@ -192,9 +192,8 @@ class Model:
             spread = max(own_spread, _CROWDED[1] * spread)
         tail.novelty = novelty
         learned, threshold = int(model["floor_frames"]), tail.threshold
-        is_new = not learned or self._learn_floor(
-            learned, spread * float(model["roughest"]), last_frame
-        )
+        roughest = spread * float(model["roughest"])
+        is_new = not learned or self._learn_floor(learned, roughest, last_frame)
         histogram, variance = model["histogram"], law.cell_variance(tail.spread, self.linear)
         if tail.learn(
             spreads, peaks, histogram, float(model["calm_frames"]), self.baseline.noise_bins
@@ -212,6 +211,7 @@ class Model:
         if model["learned"] > _YOUNG_FRAMES:
             self.set(plateau_db=0)
         self.set(block_frames=0, floor_frames=0, calm_frames=0, unclaimed_sum=0, unclaimed_cells=0)
+        # While floor and tail stand, the rest changes too slowly to be worth working out again.
         if is_new or tail.threshold != threshold or frames < memory.LONGEST_BLOCK:
             self.publish()
 
@@ -304,9 +304,8 @@ class Model:
         past = None
         if due and min(self.tail.age, baseline.weight) > _LATE_FROM:
             past = baseline.steadied_mean(spread), baseline.error(spread, novelty)
-        moved |= baseline.learn(
-            frames, spread, novelty, int(model["learned"]), bool(model["referenced"])
-        )
+        fixed = bool(model["referenced"])
+        moved |= baseline.learn(frames, spread, novelty, int(model["learned"]), fixed)
         if model["floor_moved"]:
             baseline.hurry(max(frames - int(model["floor_moved"]), 1))
             self._forget_sums()

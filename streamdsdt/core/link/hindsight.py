@@ -96,9 +96,7 @@ def ask_as_a_whole(
         if not is_open(other_sums):
             continue
         measure(other_sums, model["bins"], theirs)
-        if (
-            is_set(model["bridge"]) and shared_frames(ours, theirs) <= 0
-        ):  # the user's bridge decides
+        if is_set(model["bridge"]) and shared_frames(ours, theirs) <= 0:  # then that decides
             continue
         describe_fully(model, rows, tracks, leader, other, linker, features)
         describe_wholes(model, (sums, ours), (other_sums, theirs), features[COUNT:])

@@ -185,9 +185,8 @@ def tell_starts(model: Record, tracks: Records, sums: Record, notes: Records) ->
         track, group = tracks[index], tracks[index]["group"]
         if not is_alive(track) or tracks[group]["serial"] or not _is_an_event(model, track):
             continue
-        waited = model["tick"] - track["own"]["opened"] >= ANNOUNCE_TICKS or is_set(
-            model["confirm"]
-        )
+        age = model["tick"] - track["own"]["opened"]
+        waited = age >= ANNOUNCE_TICKS or is_set(model["confirm"])
         if waited and not (model["hold"] and _takes_over_held(model, tracks, group, sums, notes)):
             _start(model, tracks, group, sums, notes)
 

@@ -50,12 +50,11 @@ def _may_join(model: Record, track: Record, other: Record) -> bool:
     """Whether one track may choose another. A user's `bridge` alone decides across a pause."""
     if not is_signal(other):
         return False
+    bridges = not is_set(model["bridge"])
     if _is_forerunner(track, other):
-        return bool(track["confirmed"] and not track["broadband"] and not is_set(model["bridge"]))
+        return bool(track["confirmed"] and not track["broadband"] and bridges)
     stronger = other["strength"] > track["strength"] or track["broadband"]
-    return bool(
-        stronger and other["born"] <= track["seen"] + _YOUTH * (not is_set(model["bridge"]))
-    )
+    return bool(stronger and other["born"] <= track["seen"] + _YOUTH * bridges)
 
 
 @lean

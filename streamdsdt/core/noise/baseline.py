@@ -33,7 +33,7 @@ _END_BINS, _SLOPE_BINS, _END_SHARE = 4, 8, 8
 GENTLE_DB = 2.0  # over twice those bins; a steeper floor is a filter's edge
 _ONE_DEGREE_DB = 3.0  # by which noise of one degree of freedom lies under that of two
 _VALLEY_ERRORS = 3.0
-_NEARLY_ALL = 0.9
+_NEARLY_ALL = 0.9  # of the memory, whose length in frames wavers with the novelty
 
 
 @lean
@@ -222,7 +222,7 @@ class Baseline:
             self._row(row)[gone] = 0
 
     def is_settled(self, novelty: float) -> bool:
-        """Whether the mean has all the frames that it can hold, give or take the novelty's error."""
+        """Whether the mean has about all the frames that it can hold."""
         return self.weight * novelty >= _NEARLY_ALL * MEMORY
 
     def has_drifted(self, spread: float, novelty: float) -> bool:
