@@ -19,7 +19,7 @@ from streamdsdt.core.memory import (
     Record,
     Records,
 )
-from streamdsdt.core.noise.decibels import checksum, has_negative
+from streamdsdt.core.noise.decibels import checksum, has_negative, round_db
 from streamdsdt.core.noise.guard import choose_grid, is_wider, peak_limit
 from streamdsdt.core.noise.law import height_of_amplitude, is_linear, mean_power_height
 from streamdsdt.core.noise.level import lowest_level, measure
@@ -250,7 +250,7 @@ def _search(
     model["cooling"] = usual / spread if wider else 1.0
     verdict["floor"], verdict["step"], verdict["ceiling"] = floor, step, ceiling
     verdict["dither"] = step * _fraction(_random_bits(model["key"], model["frames"]))
-    verdict["noise_db"] = np.nan if linear else np.rint(100 * model["noise_db"]) / 100
+    verdict["noise_db"] = np.nan if linear else round_db(model["noise_db"])
     _learn_tail(model, rows, top, spread, lower_top, watched)
 
     power = rows[history.row_at(tick), :bins]

@@ -13,6 +13,7 @@ from streamdsdt.core.link.notes import ANNOUNCE_TICKS, adds_to_event, join_held,
 from streamdsdt.core.link.occupancy import vacant_since
 from streamdsdt.core.link.partners import hand_to
 from streamdsdt.core.memory import DEAD, NOBODY, OFF, Floats, Record, Records
+from streamdsdt.core.scales import SETTLED
 from streamdsdt.core.track.accumulators import is_open, is_slight, pool
 from streamdsdt.core.track.deblending import is_one_hill
 from streamdsdt.core.track.onset import date_back, has_onset, is_change_of_floor
@@ -30,8 +31,8 @@ from streamdsdt.core.track.tracks import (
     unpaint,
 )
 
-LINGER = 8  # ticks for which an ended track can still turn out to be a piece of another
-_MERGE_TICKS = 8  # that two tracks must have been seen together
+LINGER = SETTLED  # ticks for which an ended track can still turn out to be a piece of another
+_MERGE_TICKS = SETTLED  # that two tracks must have been seen together
 
 
 @lean
@@ -203,7 +204,9 @@ def retire_tracks(
         track, member = tracks[index], tracks[index]["group"]
         if model["frames"] > track["held_until"] + 1:  # else it asked as its hold began
             ask_as_a_whole(model, rows, tracks, member, linker, pairs, notes)
-        if model["hold"] and tracks[member]["serial"]:
+        # A piece that has only now left its group has no event yet, and is held like one.
+        is_event = tracks[member]["serial"] or (is_signal(track) and is_open(track["own"]))
+        if model["hold"] and is_event:
             sum_group(tracks, member, sums)
             track["held_until"] = sums["last_frame"] + model["hold"] + LINGER
             if model["frames"] <= track["held_until"]:

@@ -10,7 +10,7 @@ from streamdsdt.core import memory
 from streamdsdt.core.detect import tiles
 from streamdsdt.core.detect.claims import is_free, is_track
 from streamdsdt.core.detect.evidence import heights_row, weigh
-from streamdsdt.core.detect.extent import LINE_REACH, describe, grow, trim
+from streamdsdt.core.detect.extent import describe, grow, trim
 from streamdsdt.core.detect.history import date, forget, past_noise_db, row_at, total
 from streamdsdt.core.detect.ignored import spills_from_ignored
 from streamdsdt.core.jit import lean
@@ -30,8 +30,9 @@ from streamdsdt.core.memory import (
 )
 from streamdsdt.core.noise.law import is_linear, score_of_mean
 from streamdsdt.core.noise.level import chunk_bins
-from streamdsdt.core.noise.receiver import take_back_floor
+from streamdsdt.core.noise.receiver import MEMORY, take_back_floor
 from streamdsdt.core.noise.sums import sample_tiles, variance_of
+from streamdsdt.core.scales import LINE_REACH
 from streamdsdt.core.track.association import associate
 from streamdsdt.core.track.deblending import find_hills
 from streamdsdt.core.track.tracks import is_on, take_profile
@@ -39,7 +40,7 @@ from streamdsdt.core.track.tracks import is_on, take_profile
 _DATED_TILES = 4  # the start of a signal is sought this many tiles back
 _FEWEST_TILES = 4  # of a width, for a wider one to be tried
 _SAMPLED_TICKS = 16  # once settled, short tiles are learned from in one tick of these
-_YOUNG_TICKS = 512
+_YOUNG_TICKS = 2 * MEMORY
 _AGREEING = 0.8  # of the chunks; with fewer, a part of the band may have sunk
 
 

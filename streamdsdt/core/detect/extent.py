@@ -12,11 +12,10 @@ from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import HUGE, Floats, Record
 from streamdsdt.core.noise.law import score_of_mean
 from streamdsdt.core.noise.sums import variance_of
+from streamdsdt.core.scales import CHANCE_SCORE
 
-LINE_REACH = 3  # bins on each side of its peak that hold a tone under any common window
 _WIDE = 32  # bins over which a window's correlation has died out
 _GIVE_UP = 10.0  # the log-likelihood against the signal at which a walk stops
-_CLIP = 3.0  # one bin counts for this many dividing levels or spreads at most
 _CONTRASTS = 3  # at which a faint region is sought, each half of the last
 _CORE_SHARE = 0.03  # of the top, under which bins are skirt
 _CORE_SPREADS = 2.0
@@ -53,7 +52,7 @@ def _dividing_level(model: Record, excess: float, ticks: int) -> tuple[float, fl
     """The excess over which a bin counts for a signal, and the most that one counts for."""
     spread = math.sqrt(variance_of(model, 1, ticks))
     between = max(min(excess / 2, spread), model["least_contrast"] / 2)
-    return between, between + _CLIP * max(between, spread)
+    return between, between + CHANCE_SCORE * max(between, spread)
 
 
 @lean
@@ -90,7 +89,7 @@ def grow(model: Record, values: Floats, low: int, high: int, ticks: int) -> tupl
     """The raised region around a tile. A faint one is tried at ever lower contrast."""
     excess = total(values, low, high) / (high - low + 1) - 1
     spread, seed, is_wide = math.sqrt(variance_of(model, 1, ticks)), low, high > low
-    faint = excess < _CLIP * spread or is_wide
+    faint = excess < CHANCE_SCORE * spread or is_wide
     best, found, excess = -1.0, (low, high), min(excess, 2 * spread)
     for _ in range(_CONTRASTS if faint else 1):
         low, high = widen(model, values, low, high, excess, ticks)

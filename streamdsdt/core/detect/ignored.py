@@ -3,20 +3,18 @@
 import math
 
 from streamdsdt.core import memory
-from streamdsdt.core.detect.extent import LINE_REACH
 from streamdsdt.core.detect.history import LATEST, total
 from streamdsdt.core.detect.mirror import mirror_likeness
 from streamdsdt.core.jit import lean_exact
 from streamdsdt.core.memory import PRESENT_ABOVE, PROFILE, Floats, Record
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E, DB_PER_NEPER, LARGEST_DB, is_linear
+from streamdsdt.core.scales import BRIEF, LINE_BINS, LINE_REACH, SKIRT_SHARE, TALL
 
-_SKIRT_SHARE = 0.25  # of a signal's power, at most
 _WEIGHED_BINS = 64  # of an ignored range, against its skirt
-_SPIKE_BINS = 4  # on each side of the centre, that a DC offset covers under any window
-_FLICKER = 20.0  # the excess up to which mirrored bins are the DC offset's own side bands
+_SPIKE_BINS = LINE_BINS // 2  # on each side of the centre, that a DC offset covers under any window
+_FLICKER = 2 * TALL  # the excess up to which mirrored bins are the DC offset's own side bands
 _MIRRORED = 0.5  # a correlation
-_FEWEST_TICKS = 4
 
 
 @lean_exact
@@ -69,10 +67,10 @@ def is_ignored_skirt(model: Record, rows: Floats, frame: Floats, part: Record) -
             )
             # A signal of its own falls again before the ignored bins.
             edge = min(max(near, part["low"]), part["high"])
-            rises = profile[edge] - 1 > _SKIRT_SHARE * part["level"]
+            rises = profile[edge] - 1 > SKIRT_SHARE * part["level"]
             if rises and not is_spike:
                 power = _ignored_power(model, rows, frame, near + step, step, near)
-                if part["power"] < _SKIRT_SHARE * power:
+                if part["power"] < SKIRT_SHARE * power:
                     return True
     return False
 
@@ -87,7 +85,7 @@ def _is_side_band(model: Record, rows: Floats, frame: Floats, part: Record) -> b
         return False
     if _ignored_power(model, rows, frame, centre, 1, part["peak"]) <= part["level"]:
         return False
-    ticks = min(max(model["tick"] - part["first"] + 1, _FEWEST_TICKS), LATEST, model["tick"] + 1)
+    ticks = min(max(model["tick"] - part["first"] + 1, BRIEF), LATEST, model["tick"] + 1)
     core = part["core_low"], part["core_high"]
     return mirror_likeness(model, rows, core, ticks, 1.0) >= _MIRRORED
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from streamdsdt.core.detect.extent import LINE_REACH
 from streamdsdt.core.detect.history import total
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import FLOOR, MISFIT, Floats, Record
@@ -12,6 +11,7 @@ from streamdsdt.core.noise.baseline import GENTLE_DB
 from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.noise.law import DB_PER_E
 from streamdsdt.core.noise.peaks import has_skirts, skirt_db
+from streamdsdt.core.scales import LINE_REACH
 
 WIDE_SHARE = 0.25  # of the band
 _STOPBAND_DOUBT = 0.15  # dB for each dB under the passband

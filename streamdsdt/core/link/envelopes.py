@@ -8,8 +8,9 @@ from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import LATEST
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.sizes import of_each, size
-from streamdsdt.core.memory import ENVELOPE, FLOOR_POWER, TINY, Floats, Record
+from streamdsdt.core.memory import ENVELOPE, FLOOR_POWER, HUGE, TINY, Floats, Record
 from streamdsdt.core.noise.decibels import to_decibels
+from streamdsdt.core.scales import BRIEF
 
 _OF_ONE = ("depth", "unrest", "before_other", "after_other", "under_other")
 NAMES = (
@@ -17,8 +18,7 @@ NAMES = (
     *("shared_ticks", "correlation", "step_correlation", "power_correlation", "steady_sum"),
 )
 _ONE = len(_OF_ONE)
-_MOST_POWER = 1e15  # whose square a float32 can sum
-_EDGE_TICKS = 4  # on each side of the other's start or end
+_MOST_POWER = math.sqrt(HUGE)  # whose square a float32 can sum
 _STEADIEST = 0.01  # of the variance that two powers have apart
 
 
@@ -70,7 +70,7 @@ def _correlation(moments: tuple[float, float, float]) -> float:
 
 @lean
 def _step(values: Floats, tick: int) -> float:
-    return _mean(values, tick, tick + _EDGE_TICKS) - _mean(values, tick - _EDGE_TICKS, tick)
+    return _mean(values, tick, tick + BRIEF) - _mean(values, tick - BRIEF, tick)
 
 
 @lean

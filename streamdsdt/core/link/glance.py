@@ -39,8 +39,8 @@ NAMES = (
 _ONE, _ONE_SIZES, _BOTH_SIZES = len(_ONE_NAMES), len(_OF_ONE[0]), len(_OF_BOTH[0])
 _COPIES, _CROWD = _OF_BOTH[0].index("mirror"), _OF_BOTH[0].index("crowd")
 _PARTS = 4  # of a bin, which is the unit of what moves or differs by less than one
-# A mixer's imbalance makes a mirror image, and clipping makes copies at these multiples.
-_CLIPPED = (-3, 5, -7, 9, -11, 13)
+# A mixer's imbalance makes a mirror image, and clipping makes copies at -3, 5, -7... times.
+_CLIPPED = tuple((-1) ** n * (2 * n + 1) for n in range(1, 7))
 
 
 @lean

@@ -7,6 +7,7 @@ from streamdsdt.core.detect.claims import is_track
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.wholes import shared_frames
 from streamdsdt.core.memory import BROADBAND, END, START, Record, Records
+from streamdsdt.core.scales import RIM
 from streamdsdt.core.track.accumulators import is_open, measure, pool
 from streamdsdt.core.track.tracks import is_alive, is_set
 
@@ -91,7 +92,7 @@ def _start(model: Record, tracks: Records, group: int, sums: Record, notes: Reco
 @lean
 def _holds(note: Record, place: float) -> bool:
     """Whether a place lies in a note's band, or just beside it."""
-    margin = 2 + (note["occupied_high"] - note["occupied_low"]) / 8
+    margin = 2 + (note["occupied_high"] - note["occupied_low"]) / RIM
     return bool(note["occupied_low"] - margin <= place <= note["occupied_high"] + margin)
 
 
@@ -103,10 +104,13 @@ def _is_like(one: Record, other: Record) -> bool:
 
 
 @lean
-def _is_as_wide(one: Record, other: Record) -> bool:
-    ours = one["occupied_high"] - one["occupied_low"] + _LIKE_WIDTHS
-    theirs = other["occupied_high"] - other["occupied_low"] + _LIKE_WIDTHS
-    return bool(max(ours, theirs) < _LIKE_WIDTHS * min(ours, theirs))
+def _follows(model: Record, old: Record, new: Record) -> bool:
+    """Whether a burst begins within the hold after another, and is like it and about as wide."""
+    ours = old["occupied_high"] - old["occupied_low"] + _LIKE_WIDTHS
+    theirs = new["occupied_high"] - new["occupied_low"] + _LIKE_WIDTHS
+    is_as_wide = max(ours, theirs) < _LIKE_WIDTHS * min(ours, theirs)
+    is_in_time = 0 <= new["first_frame"] - old["last_frame"] <= model["hold"] + 1
+    return bool(is_in_time and is_as_wide and _is_like(old, new))
 
 
 @lean
@@ -149,9 +153,9 @@ def _takes_over_held(
     for other in range(model["tracks"]):
         if tracks[other]["serial"]:
             bursts = sum_group(tracks, other, sums)
-            if 0 <= new["first_frame"] - sums["last_frame"] <= model["hold"] + 1:
+            if sums["last_frame"] <= new["first_frame"]:  # or measuring would be wasted
                 measure(sums, model["bins"], old)
-                if _is_like(old, new) and _is_as_wide(old, new):
+                if _follows(model, old, new):
                     pool(leader["inherited"], sums)
                     leader["serial"], leader["joins"] = tracks[other]["serial"], bursts
                     _empty(tracks, other)
@@ -161,19 +165,23 @@ def _takes_over_held(
 
 @lean
 def join_held(model: Record, tracks: Records, group: int, sums: Record, notes: Records) -> None:
-    """As its hold runs out, give an event to a like one of its time, if either is a run of bursts.
+    """As its hold runs out, give an event to one that follows it, or to a like one of its time.
 
-    A burst that came in pieces, as a word's formants do, has left an event for each.
+    A burst may have begun unlike what it became. One that came in pieces, as a word's formants do,
+    has left an event for each, and they belong together if either is a run of bursts.
     """
     ours, theirs = notes[-1], notes[-2]
     bursts = sum_group(tracks, group, sums)
     measure(sums, model["bins"], ours)
     for index in range(model["tracks"]):
         other = tracks[index]
-        if index == group or not other["serial"] or bursts + sum_group(tracks, index, sums) <= 2:
+        if index == group or not other["serial"]:
             continue
+        is_run = bursts + sum_group(tracks, index, sums) > 2
         measure(sums, model["bins"], theirs)
-        if shared_frames(ours, theirs) > 0 and _is_like(ours, theirs):
+        is_next = _follows(model, ours, theirs)
+        if is_next or (is_run and shared_frames(ours, theirs) > 0 and _is_like(ours, theirs)):
+            other["joins"] += is_next
             join_events(model, tracks, group, index, False, sums, notes)
             return
 

@@ -8,12 +8,14 @@ ticks in which a track was confirmed.
 
 import numpy as np
 
-from streamdsdt.core.bits import count_bits
+from streamdsdt.core.bits import MANTISSA_BITS, count_bits
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import OCCUPIED, Floats, Record, Records
+from streamdsdt.core.scales import SETTLED
 from streamdsdt.core.track.tracks import is_claiming
 
-_BLOCK, _BLOCKS, _TICKS = 8, 24, 62  # ticks; the bits that a float32 holds whole, and an int64
+_BLOCK = SETTLED  # ticks
+_BLOCKS, _TICKS = MANTISSA_BITS + 1, 62  # the bits that a float32 holds whole, and an int64
 NAMES = (
     *("known_past", "own_past", "other_past", "shared_past", "own_rest", "other_rest"),
     *("agreement", "onsets_before", "onsets_since", "calm_before"),

@@ -41,11 +41,8 @@ def _add_power(model: Record, sums: Record, out: Doubles) -> None:
 def _write_own(model: Record, track: Record, index: int, out: Doubles) -> None:
     counts, middle = adds_to_event(track, index), (track["core_low"] + track["core_high"]) / 2
     bins = core_bins(track) * (counts and not track["broadband"])
-    out[_AREA], out[_AREA + 1], out[_AREA + 2] = (
-        bins,
-        bins * middle,
-        bins * middle**2 + bins**3 / 12,
-    )
+    out[_AREA], out[_AREA + 1] = bins, bins * middle
+    out[_AREA + 2] = bins * (middle**2 + bins**2 / 12)
     out[_MEMBERS] = track["confirmed"]
     out[_POWER] = out[_POWER + 1] = out[_POWER + 2] = 0.0
     _add_power(model, track["inherited"], out)

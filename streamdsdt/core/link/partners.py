@@ -24,13 +24,14 @@ from streamdsdt.core.link.features import describe_briefly, describe_fully
 from streamdsdt.core.link.outlines import first_frame, outline_trees
 from streamdsdt.core.link.score import passes_gate, score
 from streamdsdt.core.memory import ENVELOPE, HUGE, NOBODY, TINY, Floats, Record, Records
+from streamdsdt.core.scales import BRIEF, LONG_MEAN
 from streamdsdt.core.sorting import Indices, sort_by_key
 from streamdsdt.core.track.accumulators import energy_db
 from streamdsdt.core.track.tracks import is_alive, is_linked, is_set, is_signal
 
 _NEAREST, _LOOKED_AT = 2, 24  # of each kind on each side, and the tracks that they are sought among
-_YOUTH = 4  # ticks by which a partner may begin late, and in which only the last answer counts
-_MEMORY = 4 * ENVELOPE  # ticks of answers that are averaged, and the most between two questions
+_YOUTH = BRIEF  # by which a partner may begin late, and in which only the last answer counts
+_MEMORY = 2 * LONG_MEAN  # ticks of answers that are averaged, and the most between two questions
 _PLAIN_WAIT = 3  # times its age, for which a plain answer stands
 
 

@@ -2,18 +2,20 @@
 
 import math
 
-from streamdsdt.core.detect.extent import LINE_REACH, core_bins
+from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import LATEST, mean_excess, row_at
 from streamdsdt.core.detect.mirror import mirror_likeness
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.sizes import size
 from streamdsdt.core.memory import Floats, Record
+from streamdsdt.core.scales import LINE_BINS, LINE_REACH
 
 NAMES = (
     *("valley", "near_valley", "far_side", "own_peak", "other_peak", "twin", "other_twin"),
     *("other_far_side", "mirror_likeness"),
 )
-_PROBED_TICKS, _WIDEST = 6, 8  # the latter in bins on each side of a place
+_PROBED_TICKS = 6
+_WIDEST = LINE_BINS  # on each side of a place
 
 
 @lean

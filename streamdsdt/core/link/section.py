@@ -4,17 +4,20 @@ Two of them show the score how deep the valley is, and whether the pair is symme
 bands and the tones of one transmitter are.
 """
 
-from streamdsdt.core.detect.extent import LINE_REACH, core_bins
+from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import average, mean_excess
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.sizes import of_each, take_sizes
 from streamdsdt.core.memory import HUGE, RAW_PROFILE, Floats, Record
+from streamdsdt.core.scales import LINE_REACH, LONG_MEAN
 
-_PLACES = (-2.0, -1.0, -0.5, -0.25, 0.0, 0.125, 0.25, 0.375, 0.5)  # of the way to the other
+# Shares of the way to the other: halving steps behind the track, and even ones up to the middle.
+_STEPS = 4
+_PLACES = (*(-2 / 2**n for n in range(_STEPS)), *(n / _STEPS / 2 for n in range(_STEPS + 1)))
 _OF_ONE = (*(f"at_{place}" for place in _PLACES), "core_mean", "inner_dip", "outer_dip")
 NAMES = (*of_each(_OF_ONE), "valley_depth")
 _ONE, _CORE = len(_OF_ONE), len(_PLACES)
-_TICKS, _FARTHEST = 64, 48  # that are averaged; bins beyond its core to which the way is cut
+_FARTHEST = 48  # bins beyond its core, to which the way is cut
 
 
 @lean
@@ -43,14 +46,14 @@ def _write_section(
     way = 1 if goal >= middle else -1
     distance = min(max(abs(goal - middle), 2 * LINE_REACH), core_bins(track) + _FARTHEST)
     gap = max(other["core_low"] - high, low - other["core_high"])
-    gap, half = min(max(gap, LINE_REACH), _FARTHEST), distance // 16
+    gap, half = min(max(gap, LINE_REACH), _FARTHEST), distance // (2 * _STEPS) // 2
     reach = max(2 * distance, core_bins(track) + gap) + half + 1
-    first = max(timed["born"], timed["seen"] - _TICKS + 1)
+    first = max(timed["born"], timed["seen"] - LONG_MEAN + 1)
     start, stop = max(middle - reach, 0), min(middle + reach, model["bins"] - 1)
     average(rows, start, stop, first, timed["seen"], model["tick"], RAW_PROFILE)
     for n in range(len(_PLACES)):
         out[n] = _excess_at(model, rows, middle + way * round(_PLACES[n] * distance), half)
-    rest, half = out[_CORE:], min(half, gap // 4)
+    rest, half = out[_CORE:], min(half, gap // _STEPS)
     rest[0] = mean_excess(rows[RAW_PROFILE], low, high)
     rest[1] = _dip(model, rows, high if way > 0 else low, way, gap, half)
     rest[2] = _dip(model, rows, low if way > 0 else high, -way, gap, half)

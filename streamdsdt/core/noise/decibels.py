@@ -49,6 +49,12 @@ def to_power(decibels: float) -> float:
 
 
 @lean_exact
+def round_db(decibels: float) -> float:
+    """To the two places that are told."""
+    return float(np.rint(100 * decibels) / 100)
+
+
+@lean_exact
 def subtract_baseline(frame: Floats, scale: int, baseline: Floats, residual: Floats) -> int:
     """Write a spectrum in dB over the baseline; return the number of unusable cells."""
     unusable = np.int32(0)

@@ -13,6 +13,7 @@ from streamdsdt.core.bits import octave_of
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import DURATIONS, TINY, WIDTHS, Floats, Record, Records
 from streamdsdt.core.noise.law import cell_variance, is_linear, mean_of_score
+from streamdsdt.core.scales import LINE_BINS
 
 _MEMORY = 20_000  # tiles of each scale, which give its spread to 1%
 _MOST_SAMPLED = 256  # tiles of a row, once the first are in
@@ -90,6 +91,12 @@ def variance_of(model: Record, bins: int, ticks: int) -> float:
     long = table[i, j + 1] + u * (table[i + 1, j + 1] - table[i, j + 1])
     own = (short + v * (long - short)) / (bins * ticks)
     return float(own + model["floor_variance"] / max(bins, _SMOOTHED_BINS))
+
+
+@lean
+def bin_variance(model: Record, ticks: int) -> float:
+    """What one bin of a mean adds to the variance of a wide sum, as a window ties bins together."""
+    return LINE_BINS * variance_of(model, LINE_BINS, ticks)
 
 
 @lean

@@ -10,14 +10,13 @@ from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import FLOOR_POWER, HUGE, SPECTRUM_CELLS, TINY, Floats, Record
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E
-from streamdsdt.core.noise.sums import variance_of
+from streamdsdt.core.noise.sums import bin_variance
 
 _HALF_BIN = 0.5
 _OUTSIDE = 0.005  # of the power lies beyond each end of the occupied band
 _BESIDE_BULK = 0.2  # of the power, on each side
 _MOST_CUT = 0.15  # of the power
 _NOISE_SCORE = 2.5  # standard errors of the noise beyond an end, on top of that
-_WIDE = 8  # bins over which a window's correlation is judged
 # A piece this far under the rest does not move its times: one that came before or
 # after it, and one beside it, which may be a line that its skirts fell on.
 _SLIGHT_DB = (23.0, 11.0)
@@ -127,9 +126,7 @@ def add_power(
     sums["squared_place"] += 2 * place * (low + middle) - weight * (low + middle) ** 2
     sums["place_by_time"] += place * time
     noise_power = unit * rows[FLOOR_POWER, low + int(middle)]
-    sums["noise_variance"] += (
-        noise_power**2 * _WIDE * variance_of(model, _WIDE, 1) / (ticks * model["novelty"])
-    )
+    sums["noise_variance"] += noise_power**2 * bin_variance(model, 1) / (ticks * model["novelty"])
     start, stop = _make_room(rows, sums, power, span, _OUTSIDE / 4 * abs(weight) / unit)
     shift, scale, first = octave_of(sums["cell_bins"]), np.float32(unit), start - sums["origin"]
     cells, part, floor = sums["cells"], power[start : stop + 1], rows[FLOOR_POWER, start:]

@@ -1,7 +1,7 @@
 """Data association: a hill that was found extends a track, resumes one, or starts one."""
 
 from streamdsdt.core.detect.claims import is_open_to, is_track
-from streamdsdt.core.detect.extent import LINE_REACH, core_bins
+from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import mean_excess
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
@@ -13,9 +13,10 @@ from streamdsdt.core.memory import (
     Record,
     Records,
 )
+from streamdsdt.core.scales import BRIEF, LINE_REACH, SKIRT_SHARE
 from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.deblending import is_one_hill
-from streamdsdt.core.track.presence import COLLAPSE, ESTABLISHED, SURGE, longest_gap, resume
+from streamdsdt.core.track.presence import COLLAPSE, SURGE, longest_gap, resume
 from streamdsdt.core.track.tracks import (
     begin,
     count_past,
@@ -29,8 +30,6 @@ from streamdsdt.core.track.tracks import (
     unpaint,
     vacancy,
 )
-
-_SKIRT_SHARE = 0.25  # of a signal's power, at most
 
 
 @lean
@@ -116,13 +115,13 @@ def _extend(model: Record, rows: Floats, tracks: Records, hill: Record, spare: R
         index = int(rows[OWNER, i])
         track = tracks[index]
         power = max(track["power"], track["top"] * core_bins(track))
-        is_skirt = hill["power"] < _SKIRT_SHARE * power and _falls_away(rows, hill, track["peak"])
+        is_skirt = hill["power"] < SKIRT_SHARE * power and _falls_away(rows, hill, track["peak"])
         is_more = abs(hill["first"] - track["born"]) <= dating_error(model, hill)
-        is_more &= hill["level"] > _SKIRT_SHARE * track["level"]
+        is_more &= hill["level"] > SKIRT_SHARE * track["level"]
         ticks = max(hill["first"], track["born"]), hill["last"]
         if (is_skirt or is_more) and is_one_hill(model, rows, track, hill, ticks, spare):
             cover(track, hill)
-            soon = model["tick"] + (0 if is_more else 2 * ESTABLISHED)
+            soon = model["tick"] + (0 if is_more else 2 * BRIEF)
             track["next_review"] = min(track["next_review"], soon)
             return index
     return NOBODY

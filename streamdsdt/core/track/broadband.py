@@ -1,7 +1,7 @@
 """Rises of the whole band. A passing one is a track, and a lasting one a change of gain."""
 
 from streamdsdt.core.detect.claims import is_track
-from streamdsdt.core.detect.history import total
+from streamdsdt.core.detect.history import LATEST, total
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
     ENVELOPE,
@@ -15,19 +15,18 @@ from streamdsdt.core.memory import (
 )
 from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.noise.law import is_linear
+from streamdsdt.core.noise.receiver import MEMORY
+from streamdsdt.core.scales import BRIEF, LONG_MEAN, PLAIN_SCORE, SETTLED, TALL
 from streamdsdt.core.track import accumulators
-from streamdsdt.core.track.tracks import PLAIN_SCORE, is_claiming, vacancy
+from streamdsdt.core.track.tracks import is_claiming, vacancy
 
 RISE_DB = 3.0
 _RISE_JITTERS = 5.0  # times the level's usual change from tick to tick
-_JITTER_MEMORY = 16
-_CALM_MEMORY = 4  # ticks
-_LONGEST_RISE = (256, 5.0)  # ticks and seconds, whichever is longer
-_RESTLESS_MEMORY = 512  # ticks
+_LONGEST_RISE = (MEMORY, 5.0)  # ticks and seconds, whichever is longer
+_RESTLESS_MEMORY = 2 * MEMORY  # ticks
 _RESTLESS = 0.35  # a receiver that is away from its level for more of the time has a moving gain
-_STEP_TICKS = 64  # that a lasting change of level counts as being away
-_FLASH_TICKS, _OWN_SHAPE = 3, 10.0  # in a rise so young, a lower excess is its own unevenness
-_SETTLING = 8  # ticks before the level is known
+_STEP_TICKS = LONG_MEAN  # that a lasting change of level counts as being away
+_FLASH_TICKS = BRIEF - 1  # in a rise so young, an excess under TALL is its own unevenness
 
 
 @lean
@@ -48,7 +47,7 @@ def _begin_rise(model: Record, tracks: Records) -> None:
     track["born"] = track["run_start"] = track["clear_since"] = track["next_ask"] = tick
     track["velocity"] = track["jitter"] = track["spread"] = track["sharpness"] = 0.0
     track["amplitude"] = track["top"] = 0.0
-    track["onset_seen"], track["moved"] = tick >= _SETTLING, -1
+    track["onset_seen"], track["moved"] = tick >= SETTLED, -1
     for n in range(ENVELOPE):
         track["envelope"][n] = 0
     accumulators.begin(model, track["own"], last // 2, tick)
@@ -106,10 +105,8 @@ def follow_level(model: Record, rows: Floats, tracks: Records, level: float) -> 
         return
     # Steps of a fixed ratio settle on the median change, which frequent rises do not move.
     change, jitter = abs(level - model["level"]), model["level_jitter"]
-    pace = 1 + 1 / min(tick, _JITTER_MEMORY)
-    model["level_jitter"] = max(
-        jitter * pace if change > jitter else jitter / pace, 1 / _JITTER_MEMORY
-    )
+    pace = 1 + 1 / min(tick, LATEST)
+    model["level_jitter"] = max(jitter * pace if change > jitter else jitter / pace, 1 / LATEST)
     least = max(RISE_DB, _RISE_JITTERS * max(jitter, model["level_error"]))
     risen = rise > least / 2
     model["fall_ticks"] = model["fall_ticks"] + 1 if rise < -least / 2 else 0
@@ -122,7 +119,7 @@ def follow_level(model: Record, rows: Floats, tracks: Records, level: float) -> 
             _begin_rise(model, tracks)
         model["rise_ticks"] += 1
         if model["rise_ticks"] <= _FLASH_TICKS and rise > RISE_DB:
-            model["rise_contrast"] = min(to_power(rise) - 1, _OWN_SHAPE)
+            model["rise_contrast"] = min(to_power(rise) - 1, TALL)
         if is_track(model["rise"]):
             _add_rise(model, rows, tracks[model["rise"]], rise, least)
         return
@@ -131,5 +128,5 @@ def follow_level(model: Record, rows: Floats, tracks: Records, level: float) -> 
         model["restless"] += (1 - model["restless"]) * _STEP_TICKS / _RESTLESS_MEMORY
         model["calm_level"], model["fall_ticks"] = level, 0
     elif not model["fall_ticks"]:
-        model["calm_level"] += rise / _CALM_MEMORY
+        model["calm_level"] += rise / BRIEF
     model["rise_ticks"] = 0

@@ -18,9 +18,8 @@ from streamdsdt.core.memory import (
 )
 from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.noise.law import DB_PER_E, cell_variance, is_linear
-from streamdsdt.core.noise.sums import variance_of
+from streamdsdt.core.noise.sums import bin_variance
 
-_CORRELATED_BINS = 8  # over which the error of a bin is judged
 _MOST_CORRELATION = 2.2  # times a cell's variance; more than a window gives is a crowded band
 _SLACK = 1.3  # errors by which the smoothed curve's sum may stray from the data's
 _PROMINENCE, _FEW_BINS = 2.0, 128  # errors, in up to so many bins
@@ -84,7 +83,7 @@ def _smooth(model: Record, rows: Floats, row: int, span: tuple[int, int], ticks:
     profile, heights = rows[row, low : high + 1], rows[COARSE, low : high + 1]
     for i in range(profile.size):
         heights[i] = to_decibels(max(profile[i], np.float32(_DEEPEST)))
-    variance = _CORRELATED_BINS * variance_of(model, _CORRELATED_BINS, 1)
+    variance = bin_variance(model, 1)
     variance = min(variance, _MOST_CORRELATION * cell_variance(model["spread"], is_linear(model)))
     worth = weighty_ticks(rows, low, high, ticks, model["tick"]) if ticks > 1 else 1.0
     error = DB_PER_E * math.sqrt(variance / max(worth * model["novelty"], 1.0))

@@ -7,13 +7,13 @@ import numpy as np
 from streamdsdt.core import memory
 from streamdsdt.core.detect.claims import is_open_to
 from streamdsdt.core.detect.evidence import strongest_cell
-from streamdsdt.core.detect.extent import LINE_REACH
 from streamdsdt.core.detect.history import row_at
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import OWNER, Floats, Record, Records
-from streamdsdt.core.noise.decibels import to_decibels
+from streamdsdt.core.noise.decibels import round_db, to_decibels
 from streamdsdt.core.noise.law import DB_PER_NEPER, POWER_PER_SCORE, is_linear, mean_power_height
 from streamdsdt.core.noise.tail import SURE_RATE
+from streamdsdt.core.scales import LINE_REACH, SETTLED
 from streamdsdt.core.track import accumulators
 from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.presence import SURGE, UNCONFIRMED_GAP
@@ -22,7 +22,6 @@ from streamdsdt.core.track.tracks import is_set, noise_rise
 _EDGE = 2.0  # times the noise, under which a skirt is left out of a component
 _LOWEST_SNR_DB = -300.0
 _SURPRISE = 4 / 3  # times a sure peak's, for hits in a row: they have more ways to come about
-_MOTION_TICKS = 8  # over which a track's movement is averaged
 
 
 @lean
@@ -47,7 +46,7 @@ def _describe_component(model: Record, rows: Floats, track: Record, index: int) 
     )
     first = model["first_bin"]
     component["bin"], component["low"], component["high"] = first + peak, first + low, first + high
-    component["snr_db"], component["frames"] = np.rint(100 * snr_db) / 100, track["span"]
+    component["snr_db"], component["frames"] = round_db(snr_db), track["span"]
 
 
 @lean
@@ -61,7 +60,7 @@ def _add_frame(model: Record, rows: Floats, track: Record, index: int) -> None:
     place, spread = accumulators.add_power(
         model, rows, sums, rows[memory.SMOOTH], (low, high), 1, model["noise_db"]
     )
-    rate = 1 / min(max(sums["hits"], 1), _MOTION_TICKS)
+    rate = 1 / min(max(sums["hits"], 1), SETTLED)
     if sums["hits"]:
         step = place - track["place"]
         track["jitter"] += rate * (abs(step - track["velocity"]) - track["jitter"])

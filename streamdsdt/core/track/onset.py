@@ -1,7 +1,7 @@
 """The onset test: whether a track came on over a known floor, or is a change of that floor."""
 
 from streamdsdt.core import memory
-from streamdsdt.core.detect.extent import LINE_REACH, core_bins
+from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import average, mean_excess, total
 from streamdsdt.core.detect.leeway import WIDE_SHARE
 from streamdsdt.core.jit import lean
@@ -9,14 +9,13 @@ from streamdsdt.core.memory import Floats, Record
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import score_of_mean
 from streamdsdt.core.noise.sums import variance_of
+from streamdsdt.core.scales import BRIEF, LASTING, LINE_BINS, LINE_REACH, RIM, TALL
 
 _ONSET_SCORE = 8.0
 _LEARNED_SHARE = 0.4  # of its level, up to which it may have got into the mean before it was found
-_FIRST_FRAMES = 4  # whose floor may err by more than the later noise would suggest
-_SKIRT_DB, _SKIRT_BINS = 6.0, 8
-_PATIENCE = (48, 1024)  # ticks after which a shapeless rise is floor: a wide one, and any
-_TALL = 10.0  # an excess that no change of the floor's shape has between two lower sides
-_EDGE_SHARE, _STEEP = 1 / 8, 2.5  # of the core, and the ratio across a channel's edge
+_SKIRT_DB = 6.0  # under the passband
+_PATIENCE = (48, LASTING)  # ticks after which a shapeless rise is floor: a wide one, and any
+_STEEP = 2.5  # the ratio across a channel's edge
 
 
 @lean
@@ -32,10 +31,11 @@ def has_onset(model: Record, rows: Floats, track: Record) -> bool:
     """Whether the mean of a track's bins was known, and plainly lower, before it came on."""
     low, high, bins = track["core_low"], track["core_high"], core_bins(track)
     frames = min(total(rows[memory.WEIGHT], low, high) / bins, track["born"])
-    if model["referenced"] or frames < (1 if track["level"] > _TALL else _FIRST_FRAMES):
+    # The floor of the first frames may err by more than the later noise would suggest.
+    if model["referenced"] or frames < (1 if track["level"] > TALL else BRIEF):
         return bool(model["referenced"])
     depth = model["passband_db"] - rows[memory.FLOOR, track["peak"]]
-    if model["stop_bins"] and depth > _SKIRT_DB and track["level"] < _TALL and bins > _SKIRT_BINS:
+    if model["stop_bins"] and depth > _SKIRT_DB and track["level"] < TALL and bins > LINE_BINS:
         return False  # a filter's skirts are where the floor moves most
     known = score_of_mean(1 + track["level"], variance_of(model, bins, int(frames)))
     return _learned_share(rows, track) < _LEARNED_SHARE and known > _ONSET_SCORE
@@ -59,12 +59,12 @@ def date_back(model: Record, rows: Floats, track: Record, earliest: int) -> None
 def is_change_of_floor(model: Record, rows: Floats, track: Record) -> bool:
     """Whether a lasting rise has no shape of its own: neither two steep sides nor a tall middle."""
     bins, low, high, tick = model["bins"], track["core_low"], track["core_high"], model["tick"]
-    wide, edge = high - low > WIDE_SHARE * bins, int(_EDGE_SHARE * (high - low))
+    wide, edge = high - low > WIDE_SHARE * bins, (high - low) // RIM
     if tick - track["born"] < _PATIENCE[0 if wide else 1] or not edge:
         return False
     if low <= LINE_REACH or high >= bins - 1 - LINE_REACH:
-        return bool(wide or track["level"] < _TALL)
-    if track["level"] > _TALL:
+        return bool(wide or track["level"] < TALL)
+    if track["level"] > TALL:
         return False
     start, stop, profile = max(low - edge, 0), min(high + edge, bins - 1), rows[memory.SMOOTH]
     average(rows, start, stop, tick - _PATIENCE[0] + 1, tick, tick, memory.SMOOTH)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamdsdt.core.detect.claims import is_open_to
 from streamdsdt.core.detect.evidence import strongest_cell
-from streamdsdt.core.detect.extent import LINE_REACH, core_bins
+from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import mean_excess, row_at
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import (
@@ -23,8 +23,17 @@ from streamdsdt.core.memory import (
 )
 from streamdsdt.core.noise.law import DB_PER_E, is_linear, mean_of_score, score_of_mean
 from streamdsdt.core.noise.sums import variance_of
-from streamdsdt.core.track.tracks import (
+from streamdsdt.core.scales import (
+    BRIEF,
+    LASTING,
+    LINE_BINS,
+    LINE_REACH,
+    LONG_MEAN,
     PLAIN_SCORE,
+    RIM,
+    STRONG_SCORE,
+)
+from streamdsdt.core.track.tracks import (
     dating_error,
     is_alive,
     is_claiming,
@@ -41,15 +50,16 @@ from streamdsdt.core.track.tracks import (
 UNCONFIRMED_GAP = 2  # frames that a signal may skip before it is confirmed
 COLLAPSE, SURGE = 0.01, 6.0  # times its level; beyond these, a core holds something else
 _GAIN_LEEWAY = 3.0  # within which a signal has kept its place over the noise
-ESTABLISHED = 4  # ticks after which its level is known
-_MOST_SCORE = 7.5  # a stronger signal is still there when it has faded to half of this
 _CAUTION = 0.8  # a faint signal's level was measured when it happened to be high
 _GONE = 4.0  # the log-likelihood against a faint signal at which it is taken to have ended
-_LEVEL_EVIDENCE, _LEVEL_TICKS = 250.0, (4, 128)  # the squared score that a level is a mean of
+_LEVEL_EVIDENCE, _LEVEL_TICKS = (
+    250.0,
+    (BRIEF, 2 * LONG_MEAN),
+)  # the squared score that a level is a mean of
 _SWITCHED_SCORE = (12.0, 7.0)  # a narrow and a wide signal that vanish from here were switched off
 _STEADY = 0.6  # of its best score
 _PAUSE_SHARE, _LONGEST_PAUSE = (0.4, 1 / 16), 5  # of its frames, narrow and wide; and at most
-_FADE_SHARE, _LONGEST_FADE = (0.2, 0.5), 1024  # of its run: if it was steady, if not
+_FADE_SHARE = (0.2, 0.5)  # of its run: if it was steady, if not
 _DEEP_FADE = 24  # frames more for a signal that has been fading, and for a faint line
 
 
@@ -64,7 +74,7 @@ def longest_gap(model: Record, track: Record) -> int:
     if is_hint:
         return UNCONFIRMED_GAP
     # The last frame may hold only a part of the signal, so the one before it counts too.
-    last, wide = max(track["prior_score"], track["last_score"]), int(core_bins(track) > 8)
+    last, wide = max(track["prior_score"], track["last_score"]), int(core_bins(track) > LINE_BINS)
     switched = _SWITCHED_SCORE[wide]
     if last > switched and (last > _STEADY * track["best_score"] or last > 2 * switched):
         pause = max(1 + _PAUSE_SHARE[wide] * track["own"]["hits"], track["longest_pause"] + 1)
@@ -73,7 +83,7 @@ def longest_gap(model: Record, track: Record) -> int:
     score, run = usual_score(model, track), track["seen"] - track["run_start"] + 1
     fades = score < _STEADY * track["best_score"]
     gap = dating_error(model, track) + _FADE_SHARE[int(fades)] * run
-    return int(min(gap + _DEEP_FADE * (fades or not (wide or score >= PLAIN_SCORE)), _LONGEST_FADE))
+    return int(min(gap + _DEEP_FADE * (fades or not (wide or score >= PLAIN_SCORE)), LASTING))
 
 
 @lean
@@ -81,7 +91,7 @@ def overdue(model: Record, track: Record) -> int:
     """By how many ticks a track has stayed away too long to go on."""
     away = model["tick"] - track["seen"]
     if is_masked(track):
-        return int(away - _LONGEST_FADE)
+        return int(away - LASTING)
     return int(away - longest_gap(model, track)) if is_off(track) else -1
 
 
@@ -99,7 +109,7 @@ def resume(model: Record, track: Record, first: int) -> None:
 def _own_excess(model: Record, rows: Floats, tracks: Records, index: int) -> tuple[float, int]:
     """The mean excess in the bins of its core that are no other's, and their number."""
     track = tracks[index]
-    rim = (core_bins(track) + 2) // 8  # where a neighbour's skirt would outlast it
+    rim = (core_bins(track) + 2) // RIM  # where a neighbour's skirt would outlast it
     low, high, mine = track["core_low"] + rim, track["core_high"] - rim, np.float32(index)
     power, owner = rows[row_at(model["tick"]), low : high + 1], rows[OWNER, low : high + 1]
     under = tracks[int(max(rows[OWNER, track["peak"]], 0))]
@@ -136,7 +146,7 @@ def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int)
     surges = excess > SURGE * top + 2 * mean_of_score(_GONE, variance)
     is_gain = track["level"] < _GAIN_LEEWAY * excess < _GAIN_LEEWAY**2 * track["top"]
     hidden = (surges and not is_gain) or _is_drowned(model, rows, track, excess, level)
-    if hidden and (track["own"]["hits"] >= ESTABLISHED or is_off(track)):
+    if hidden and (track["own"]["hits"] >= BRIEF or is_off(track)):
         track["state"] = OFF if is_off(track) else MASKED
         return
     if not cells:
@@ -146,10 +156,10 @@ def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int)
             return
         resume(model, track, tick)
     is_plain = usual >= PLAIN_SCORE
-    shift = min(max(usual if is_plain else _CAUTION * usual, 1 / 4), _MOST_SCORE)
+    shift = min(max(usual if is_plain else _CAUTION * usual, 1 / 4), STRONG_SCORE)
     gone = _GONE + math.log(tick - track["born"] + 1)  # the longer it has lasted, the less it ends
-    evidence = shift * (min(score, shift + _MOST_SCORE / 2) - shift / 2)
-    if is_plain or track["last_score"] > _MOST_SCORE * max(lift, 1.0):
+    evidence = shift * (min(score, shift + STRONG_SCORE / 2) - shift / 2)
+    if is_plain or track["last_score"] > STRONG_SCORE * max(lift, 1.0):
         track["cusum"] = 0.0 if evidence > 0 and excess > COLLAPSE * level else gone
     else:
         track["cusum"] = max(track["cusum"] - evidence * model["novelty"], 0.0)
@@ -159,7 +169,7 @@ def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int)
     ticks = min(
         max(_LEVEL_EVIDENCE / shift**2 / model["novelty"], _LEVEL_TICKS[0]), _LEVEL_TICKS[1]
     )
-    rate = 1 / min(ticks, tick - track["born"] + 1 + ESTABLISHED * (not is_plain))
+    rate = 1 / min(ticks, tick - track["born"] + 1 + BRIEF * (not is_plain))
     track["level"] += rate * (excess - track["level"])
     # The level's own error raises the mean of bins that it was not measured in.
     bias = (model["level_error"] / DB_PER_E) ** 2 * (not is_linear(model))
@@ -168,7 +178,7 @@ def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int)
         track["state"], track["level"] = OFF, 2 * least
         return
     # A signal that keeps its place over a new level shows that the change was one of gain.
-    rate = max(rate, (2 * excess > track["level"]) / (2 * ESTABLISHED))
+    rate = max(rate, (2 * excess > track["level"]) / (2 * BRIEF))
     track["noise_level"] += rate * (noise_under(model, rows, track) - track["noise_level"])
     track["top"] = max(track["top"] * (1 - 1 / ENVELOPE), track["level"], excess * (score > shift))
     track["prior_score"], track["last_score"] = track["last_score"], score

@@ -7,11 +7,11 @@ from streamdsdt.core.detect.history import LATEST, date, past_noise_db
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import OFF, PROFILE, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_decibels
+from streamdsdt.core.scales import LONG_MEAN, PLAIN_SCORE
 from streamdsdt.core.track import accumulators
 from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.deblending import find_hills
 from streamdsdt.core.track.tracks import (
-    PLAIN_SCORE,
     begin,
     count_past,
     dating_error,
@@ -23,7 +23,6 @@ from streamdsdt.core.track.tracks import (
     vacancy,
 )
 
-LONGEST_WAIT = 64  # ticks between reviews
 _MARGIN = 2  # bins of reach beyond the core, into which a signal can drift
 
 
@@ -112,7 +111,7 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
     track, tick = tracks[index], model["tick"]
     age, sums = tick - track["born"], track["own"]
     # The hills of a signal that moves are only the places where it was.
-    still = min(tick - track["moved"], LONGEST_WAIT)
+    still = min(tick - track["moved"], LONG_MEAN)
     moves = track["moved"] > max(tick - LATEST, 0)
     first = max(tick + 1 - max(still, LATEST), track["clear_since"])
     span = _free_span(model, rows, track)

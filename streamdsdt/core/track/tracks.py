@@ -27,7 +27,6 @@ from streamdsdt.core.noise.law import score_of_mean
 from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.track import accumulators
 
-PLAIN_SCORE = 5.5  # a signal that scores this in one frame is judged by each frame alone
 FOUND_EVIDENCE = 40.0  # the squared score that a stretch of a faint signal needs to be found
 _LEAST_SCORE = 0.3
 
