@@ -11,10 +11,9 @@ from streamdsdt.core.detect.history import total
 from streamdsdt.core.jit import lean
 from streamdsdt.core.memory import HUGE, Floats, Record
 from streamdsdt.core.noise.law import score_of_mean
-from streamdsdt.core.noise.sums import variance_of
+from streamdsdt.core.noise.sums import bin_variance, variance_of
 from streamdsdt.core.scales import CHANCE_SCORE
 
-_WIDE = 32  # bins over which a window's correlation has died out
 _GIVE_UP = 10.0  # the log-likelihood against the signal at which a walk stops
 _CONTRASTS = 3  # at which a faint region is sought, each half of the last
 _CORE_SHARE = 0.03  # of the top, under which bins are skirt
@@ -61,7 +60,7 @@ def widen(
 ) -> tuple[int, int]:
     """All the raised bins around some, in a mean of `ticks` where they show `excess`."""
     between, cap = _dividing_level(model, excess, ticks)
-    patience = _GIVE_UP * _WIDE * variance_of(model, _WIDE, ticks) / (2 * between)
+    patience = _GIVE_UP * bin_variance(model, ticks) / (2 * between)
     high = _walk(values, high, model["bins"], between, cap, patience)
     return _walk(values, low, -1, between, cap, patience), high
 

@@ -21,6 +21,7 @@ from streamdsdt.core.memory import (
 )
 from streamdsdt.core.noise.decibels import to_decibels, to_power
 from streamdsdt.core.noise.sums import variance_of
+from streamdsdt.core.scales import CHANCE_SCORE
 
 _SLOTS = (16, 8, 8, 4)  # rows of each ring
 _MERGED = 4  # rows of one ring to a row of the next
@@ -30,8 +31,6 @@ _FIRST = tuple(sum(_SLOTS[:ring]) for ring in range(_RINGS))
 LATEST = _SLOTS[0]  # ticks that are kept singly
 DEPTH = _SPANS[-1] * _SLOTS[-1]
 assert sum(_SLOTS) == HISTORY_ROWS
-
-_PRESENT_SCORE = 3.5  # a strong signal was there if it stood this far over the noise
 
 
 @lean
@@ -128,7 +127,7 @@ def date(
 ) -> tuple[int, int, float]:
     """The ticks in which a band was most like `excess` over the noise, and its excess in them."""
     tick, width = model["tick"], high - low + 1
-    between = min(excess / 2, _PRESENT_SCORE * math.sqrt(variance_of(model, width, 1)))
+    between = min(excess / 2, CHANCE_SCORE * math.sqrt(variance_of(model, width, 1)))
     first = last = run_last = tick
     best, best_sum, run, run_sum, end = -HUGE, 0.0, 0.0, 0.0, tick + 1
     while end > min(earliest, tick):

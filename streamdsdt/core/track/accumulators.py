@@ -14,9 +14,8 @@ from streamdsdt.core.noise.sums import bin_variance
 
 _HALF_BIN = 0.5
 _OUTSIDE = 0.005  # of the power lies beyond each end of the occupied band
-_BESIDE_BULK = 0.2  # of the power, on each side
-_MOST_CUT = 0.15  # of the power
 _NOISE_SCORE = 2.5  # standard errors of the noise beyond an end, on top of that
+_BESIDE_BULK = 0.2  # of the power, on each side; no band is cut by more
 # A piece this far under the rest does not move its times: one that came before or
 # after it, and one beside it, which may be a line that its skirts fell on.
 _SLIGHT_DB = (23.0, 11.0)
@@ -251,7 +250,7 @@ def _band_edge(sums: Record, downward: bool) -> float:
             continue
         used += 1
         blur = _NOISE_SCORE * math.sqrt(sums["noise_variance"] * used * sums["cell_bins"])
-        before, needed = needed, min(max(wanted, blur), _MOST_CUT * wanted / _OUTSIDE)
+        before, needed = needed, min(max(wanted, blur), _BESIDE_BULK * wanted / _OUTSIDE)
         if passed < before and needed <= passed + value:
             edge = n + max(wanted - passed, 0.0) / value
         passed += value

@@ -21,7 +21,7 @@ from streamdsdt.core.track import accumulators
 from streamdsdt.core.track.tracks import is_claiming, vacancy
 
 RISE_DB = 3.0
-_RISE_JITTERS = 5.0  # times the level's usual change from tick to tick
+_RISE_JITTERS = PLAIN_SCORE  # times the level's usual change from tick to tick
 _LONGEST_RISE = (MEMORY, 5.0)  # ticks and seconds, whichever is longer
 _RESTLESS_MEMORY = 2 * MEMORY  # ticks
 _RESTLESS = 0.35  # a receiver that is away from its level for more of the time has a moving gain

@@ -34,6 +34,7 @@ from streamdsdt.core.scales import (
     STRONG_SCORE,
 )
 from streamdsdt.core.track.tracks import (
+    LEAST_SCORE,
     dating_error,
     is_alive,
     is_claiming,
@@ -56,7 +57,7 @@ _LEVEL_EVIDENCE, _LEVEL_TICKS = (
     250.0,
     (BRIEF, 2 * LONG_MEAN),
 )  # the squared score that a level is a mean of
-_SWITCHED_SCORE = (12.0, 7.0)  # a narrow and a wide signal that vanish from here were switched off
+_SWITCHED_SCORE = (12.0, STRONG_SCORE)  # a line and a channel that vanish from here were cut off
 _STEADY = 0.6  # of its best score
 _PAUSE_SHARE, _LONGEST_PAUSE = (0.4, 1 / 16), 5  # of its frames, narrow and wide; and at most
 _FADE_SHARE = (0.2, 0.5)  # of its run: if it was steady, if not
@@ -156,7 +157,7 @@ def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int)
             return
         resume(model, track, tick)
     is_plain = usual >= PLAIN_SCORE
-    shift = min(max(usual if is_plain else _CAUTION * usual, 1 / 4), STRONG_SCORE)
+    shift = min(max(usual if is_plain else _CAUTION * usual, LEAST_SCORE), STRONG_SCORE)
     gone = _GONE + math.log(tick - track["born"] + 1)  # the longer it has lasted, the less it ends
     evidence = shift * (min(score, shift + STRONG_SCORE / 2) - shift / 2)
     if is_plain or track["last_score"] > STRONG_SCORE * max(lift, 1.0):

@@ -5,9 +5,9 @@ from streamdsdt.core.detect.claims import is_free, is_track
 from streamdsdt.core.detect.extent import core_bins, describe, score_band, trim
 from streamdsdt.core.detect.history import LATEST, date, past_noise_db
 from streamdsdt.core.jit import lean
-from streamdsdt.core.memory import OFF, PROFILE, Floats, Record, Records
+from streamdsdt.core.memory import PROFILE, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_decibels
-from streamdsdt.core.scales import LONG_MEAN, PLAIN_SCORE
+from streamdsdt.core.scales import LINE_BINS, LONG_MEAN, PLAIN_SCORE, RIM
 from streamdsdt.core.track import accumulators
 from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.deblending import find_hills
@@ -72,8 +72,6 @@ def _split_off(model: Record, rows: Floats, tracks: Records, index: int, hill: R
     sums["low"], sums["high"] = hill["core_low"], hill["core_high"]
     sums["snr_db"] = to_decibels(max(rows[PROFILE, hill["peak"]], 1.0))
     piece["pending_hits"], piece["pending_frames"] = 0, 0.0
-    if model["tick"] - hill["last"] > dating_error(model, hill):
-        piece["state"], piece["amplitude"] = OFF, 0.0
     paint(rows, tracks, own)
 
 
@@ -87,9 +85,7 @@ def _date_hills(model: Record, rows: Floats, track: Record, first: int, hills: R
             model, rows, hill["core_low"], hill["core_high"], hill["level"], first
         )
         older = hill["first"] <= first + dating_error(model, hill) + (model["tick"] - first) // 4
-        # What has gone again may have passed through, and need not be older than the profile.
-        lasts = first <= track["born"] or model["tick"] - hill["last"] <= dating_error(model, hill)
-        hill["first"] = track["born"] if older and lasts else hill["first"]
+        hill["first"] = track["born"] if older else hill["first"]
         if (older, hill["power"]) > best:
             main, best = k, (older, hill["power"])
     return main
@@ -97,9 +93,9 @@ def _date_hills(model: Record, rows: Floats, track: Record, first: int, hills: R
 
 @lean
 def _free_span(model: Record, rows: Floats, track: Record) -> tuple[int, int]:
-    """A track's reach, with a margin where no other is on."""
+    """A track's reach, with a margin where no other is on: more for a channel, whose edges err."""
     low, high = track["low"], track["high"]
-    for _ in range(_MARGIN):
+    for _ in range(_MARGIN + min(core_bins(track) // RIM, LINE_BINS // 2)):
         low -= low > 0 and is_free(rows, max(low - 1, 0))
         high += high + 1 < model["bins"] and is_free(rows, high + 1)
     return low, high
@@ -152,8 +148,9 @@ def review(model: Record, rows: Floats, tracks: Records, index: int, hills: Reco
         recall_envelope(model, rows, track)
         track["next_ask"] = tick
     for k in range(count):
-        # What still rises at the end of the reach is the edge of a neighbour.
-        if k != main and span[0] + _MARGIN <= hills[k]["peak"] <= span[1] - _MARGIN:
+        # What has gone again only passed through. What rises to the reach's end is a neighbour.
+        lasts = tick - hills[k]["last"] <= dating_error(model, hills[k])
+        if k != main and lasts and span[0] + _MARGIN <= hills[k]["peak"] <= span[1] - _MARGIN:
             _split_off(model, rows, tracks, index, hills[k])
     return int(first)
 

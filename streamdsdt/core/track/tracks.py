@@ -28,7 +28,7 @@ from streamdsdt.core.noise.sums import variance_of
 from streamdsdt.core.track import accumulators
 
 FOUND_EVIDENCE = 40.0  # the squared score that a stretch of a faint signal needs to be found
-_LEAST_SCORE = 0.3
+LEAST_SCORE = 0.3  # that any signal is taken to have in one frame
 
 
 @lean
@@ -89,7 +89,7 @@ def is_set(frames: int) -> bool:
 def usual_score(model: Record, track: Record) -> float:
     """How far a track's or a hill's core stands over the noise of one frame."""
     score = score_of_mean(1 + track["level"], variance_of(model, core_bins(track), 1))
-    return max(score, _LEAST_SCORE)
+    return max(score, LEAST_SCORE)
 
 
 @lean
