@@ -9,10 +9,11 @@ from streamdsdt.core.memory import Floats, Record
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import score_of_mean
 from streamdsdt.core.noise.sums import variance_of
-from streamdsdt.core.scales import BRIEF, LASTING, LINE_REACH, RIM, STRONG_SCORE, TALL
+from streamdsdt.core.scales import BRIEF, LASTING, LINE_BINS, LINE_REACH, RIM, STRONG_SCORE, TALL
 
 _ONSET_SCORE = STRONG_SCORE
 _LEARNED_SHARE = 0.4  # of its level, up to which it may have got into the mean before it was found
+_SKIRT_DB = 6.0  # under the passband
 _PATIENCE = (48, LASTING)  # ticks after which a shapeless rise is floor: a wide one, and any
 _STEEP = 2.5  # the ratio across a channel's edge
 
@@ -33,6 +34,9 @@ def has_onset(model: Record, rows: Floats, track: Record) -> bool:
     # The floor of the first frames may err by more than the later noise would suggest.
     if model["referenced"] or frames < (1 if track["level"] > TALL else BRIEF):
         return bool(model["referenced"])
+    depth = model["passband_db"] - rows[memory.FLOOR, track["peak"]]
+    if model["stop_bins"] and depth > _SKIRT_DB and track["level"] < TALL and bins > LINE_BINS:
+        return False  # a filter's skirts are where the floor moves most
     known = score_of_mean(1 + track["level"], variance_of(model, bins, int(frames)))
     return _learned_share(rows, track) < _LEARNED_SHARE and known > _ONSET_SCORE
 
