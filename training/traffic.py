@@ -25,11 +25,15 @@ def _keyed(rng: Generator, average: float) -> Waveform:
     return w.pulses(code, unit, pause, spread(rng, 0.003, 0.2), pull)
 
 
+def _index(rng: Generator, least: float, most: float) -> float:
+    """The spacing of FSK tones over the baud rate. Designers like whole ones, which make lines."""
+    index = spread(rng, least, most)
+    return max(round(index), 0.5) if rng.random() < 0.3 else index
+
+
 def _shifted(rng: Generator, width: float) -> Waveform:
     tones = int(rng.choice([2, 4, 8], p=[0.7, 0.22, 0.08]))
-    index = spread(rng, 0.5, 40 if tones == 2 else 8)  # the tones' spacing over the baud rate
-    if rng.random() < 0.3:  # designers like whole numbers, which put lines into the spectrum
-        index = max(round(index), 0.5)
+    index = _index(rng, 0.5, 40 if tones == 2 else 8)
     baud = max(width / ((tones - 1) * index + 1), 0.15)
     repeat = int(spread(rng, 16, 300)) * (rng.random() < 0.5)
     return w.fsk(baud, baud * index, tones, spread(rng, 0.01, 0.3), repeat)
@@ -258,7 +262,7 @@ class Traffic:
         """Radiosondes and teleprinters: FSK that is mostly on all along, with its many lobes."""
         rng = self.rng
         for _ in range(rng.integers(1, 3)):
-            width, index = spread(rng, 8, max(self.span / 4, 24)), spread(rng, 0.7, 14)
+            width, index = spread(rng, 8, max(self.span / 4, 24)), _index(rng, 0.6, 12)
             baud, word = width / (index + 1), rng.integers(3, 12) * (rng.random() < 0.6)
             repeat = int(spread(rng, 16, 600)) * (rng.random() < 0.5)
             waveform = w.fsk(baud, baud * index, 2, spread(rng, 0.01, 0.3), repeat, word)

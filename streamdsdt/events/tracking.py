@@ -21,6 +21,7 @@ from streamdsdt.events.timeline import Moment, Stretch, Timeline
 from streamdsdt.frames import Axis, Block
 from streamdsdt.results import Ending, Result, State
 from streamdsdt.sensors import Sensor, Tuning
+from streamdsdt.support.decibels import rounded
 
 Listener = Callable[[Tuning, Event], None]
 _UID_BYTES = 12
@@ -33,11 +34,6 @@ class _Open(msgspec.Struct, frozen=True, gc=False):
     uid: str
     first_frame: int  # by the detector's count
     first: Moment
-
-
-def _rounded(db: float) -> float:
-    """To two places. `round(db, 2)` goes by way of text, and is slow."""
-    return round(100 * db) / 100 if math.isfinite(db) else db
 
 
 class _Ruler:
@@ -176,7 +172,7 @@ class _Follower:
             low_hz=None,
             high_hz=None,
             bandwidth_hz=None,
-            peak_snr_db=_rounded(note.snr_db),
+            peak_snr_db=rounded(note.snr_db),
             first_sample=first.sample,
             sample_count=count,
             uid=own.uid,
@@ -184,7 +180,7 @@ class _Follower:
             kind="broadband" if note.kind == BROADBAND else "signal",
         )
         if self.detector.scale != "statistic":
-            event.power_db = _rounded(note.power_db + 10 * math.log10(self._power_gain))
+            event.power_db = rounded(note.power_db + 10 * math.log10(self._power_gain))
         if ruler := self._ruler:
             event.hz, event.center_hz = ruler.hz[peak], ruler.at(note.centre)
             event.low_hz, event.high_hz = ruler.band(low - 0.5, high + 0.5)

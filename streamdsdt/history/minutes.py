@@ -13,7 +13,7 @@ from streamdsdt.events.channels import Channel
 from streamdsdt.events.meter import MINUTE, Reading
 from streamdsdt.history.records import ChannelMinute, Minute, TuningRecord
 from streamdsdt.history.schema import NO_LEVEL
-from streamdsdt.support.decibels import to_db
+from streamdsdt.support.decibels import rounded, to_db
 
 COLUMNS = 256
 _KEPT_MINUTES = 32  # into which an event that is told late can be dated back
@@ -39,10 +39,6 @@ class _Use:
 
     def __init__(self) -> None:
         self.busy, self.power, self.signal_db = 0.0, _Mean(), _Mean()
-
-
-def _rounded(db: float | None) -> float | None:
-    return None if db is None else round(db, 2)
 
 
 class _Tally:
@@ -133,8 +129,8 @@ class Minutes:
             ChannelMinute(
                 *channel,
                 occupancy=round(min(use.busy / tally.frames, 1.0), 5),
-                power_db=_rounded(power and 10 * math.log10(power)),
-                signal_db=_rounded(use.signal_db.value),
+                power_db=rounded(power and 10 * math.log10(power)),
+                signal_db=rounded(use.signal_db.value),
             )
             for channel, use in tally.uses.items()
             if tally.has_new_frames or channel in tally.corrected
@@ -142,7 +138,7 @@ class Minutes:
         ]
         return Minute(
             *(self._tuning, tally.start_time, tally.end_time, tally.seconds, tally.frames),
-            *(_rounded(tally.noise_db.value), spectra, channels),
+            *(rounded(tally.noise_db.value), spectra, channels),
         )
 
     def _coarse(self, powers: NDArray[Any]) -> bytes:

@@ -41,6 +41,7 @@ from streamdsdt.history.together import together as put_together
 from streamdsdt.likeness import tick_of
 from streamdsdt.limits import MAX_BINS
 from streamdsdt.results import Alarm
+from streamdsdt.support.decibels import rounded
 from streamdsdt.support.units import parse_duration
 
 TABLES = ("events", "emitters", "channels", "alarms")
@@ -73,10 +74,6 @@ def _event_conditions(wanted: Filter) -> list[ColumnElement[bool]]:
         new = select(emitters.c.id).where(emitters.c.start_time >= wanted.new_since)
         conditions.append(events.c.emitter.in_(new))
     return conditions
-
-
-def _rounded(db: float | None) -> float | None:
-    return None if db is None else round(db, 2)
 
 
 class History:
@@ -238,7 +235,7 @@ class History:
         uses = [
             ChannelUse(
                 *(own.label, own.sensor, own.center_hz, own.bandwidth_hz, start, round(seconds, 3)),
-                *(round(occupancy, 5), _rounded(power_db), _rounded(signal_db)),
+                *(round(occupancy, 5), rounded(power_db), rounded(signal_db)),
             )
             for number, start, seconds, occupancy, power_db, signal_db in rows
             if (own := known.get(number))
@@ -348,7 +345,7 @@ def _emitter(
         occupied_low_hz=low,
         occupied_high_hz=high,
         bin=None if row.in_hz else round(row.centre),
-        power_db=_rounded(power_db),
+        power_db=rounded(power_db),
         peak_snr_db=snr_db,
         events=events,
         seconds=round(seconds, 6),

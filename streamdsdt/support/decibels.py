@@ -1,9 +1,17 @@
 """Between a frame's values, powers and decibels. The scale `statistic` is left as it is."""
 
-from typing import Any
+import math
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+_Level = TypeVar("_Level", float, float | None)
+
+
+def rounded(db: _Level) -> _Level:
+    """To the two places that are told. `round(db, 2)` goes by way of text, and is slow."""
+    return round(100 * db) / 100 if db is not None and math.isfinite(db) else db
 
 
 def to_db(values: NDArray[Any], scale: str) -> NDArray[np.float64]:

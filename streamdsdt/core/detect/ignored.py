@@ -26,7 +26,7 @@ def _has_ignored(model: Record, rows: Floats, low: int, high: int) -> bool:
 
 @lean_exact
 def _is_ignored(model: Record, rows: Floats, place: int) -> bool:
-    return _has_ignored(model, rows, place, place)
+    return not 0 <= place < model["bins"] or bool(rows[memory.BASELINE, place] > -PRESENT_ABOVE)
 
 
 @lean_exact
