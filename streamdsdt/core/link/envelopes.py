@@ -7,17 +7,15 @@ import numpy as np
 from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import LATEST
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link.sizes import of_each, size
+from streamdsdt.core.link.sizes import of_each, positions, size
 from streamdsdt.core.memory import ENVELOPE, FLOOR_POWER, HUGE, TINY, Floats, Record
 from streamdsdt.core.noise.decibels import to_decibels
 from streamdsdt.core.scales import BRIEF
 
 _OF_ONE = ("depth", "unrest", "before_other", "after_other", "under_other")
-NAMES = (
-    *of_each(_OF_ONE),
-    *("shared_ticks", "correlation", "step_correlation", "power_correlation", "steady_sum"),
-)
-_ONE = len(_OF_ONE)
+_OF_BOTH = ("shared_ticks", "correlation", "step_correlation", "power_correlation", "steady_sum")
+NAMES = (*of_each(_OF_ONE), *_OF_BOTH)
+_ONE, _OWN, _PAIR = len(_OF_ONE), positions(_OF_ONE), positions(_OF_BOTH)
 _MOST_POWER = math.sqrt(HUGE)  # whose square a float32 can sum
 _STEADIEST = 0.01  # of the variance that two powers have apart
 
@@ -81,13 +79,13 @@ def _describe_envelope(
     past = model["tick"] + 1 - ENVELOPE
     start, stop = max(own["born"] + 1 - past, 0), max(own["seen"] - past, 0)
     steps = ours[2 * ENVELOPE :]
-    out[0] = math.sqrt(_covariances(ours, ours, start, stop)[0])
-    out[1] = math.sqrt(_covariances(steps, steps, start + 1, stop)[0])
+    out[_OWN.depth] = math.sqrt(_covariances(ours, ours, start, stop)[0])
+    out[_OWN.unrest] = math.sqrt(_covariances(steps, steps, start + 1, stop)[0])
     born, ended = other["born"] - past, other["seen"] + 1 - past
-    out[2] = _step(ours, born) if born > max(-past, 0) else 0
-    out[3] = -_step(ours, ended) if ended < ENVELOPE else 0
+    out[_OWN.before_other] = _step(ours, born) if born > max(-past, 0) else 0
+    out[_OWN.after_other] = -_step(ours, ended) if ended < ENVELOPE else 0
     moments = _covariances(ours, theirs, max(born, 0), max(ended, 0))
-    out[4] = moments[2] / (moments[1] + 1)
+    out[_OWN.under_other] = moments[2] / (moments[1] + 1)
 
 
 @lean
@@ -111,10 +109,12 @@ def compare_envelopes(
     floors = rows[FLOOR_POWER, own["peak"]] / max(rows[FLOOR_POWER, other["peak"]], TINY)
     ratio, together = floors * core_bins(own) / core_bins(other), out[2 * _ONE :]
     apart = ratio**2 * powers[0] + powers[1] + TINY
-    together[0] = size(stop - start)
-    together[1] = _correlation(_covariances(ours, theirs, start, stop))
-    together[2] = _correlation(
+    together[_PAIR.shared_ticks] = size(stop - start)
+    together[_PAIR.correlation] = _correlation(_covariances(ours, theirs, start, stop))
+    together[_PAIR.step_correlation] = _correlation(
         _covariances(ours[2 * ENVELOPE :], theirs[2 * ENVELOPE :], start + 1, stop)
     )
-    together[3] = _correlation(powers)
-    together[4] = to_decibels(max(1 + 2 * ratio * powers[2] / apart, 0.0) + _STEADIEST)
+    together[_PAIR.power_correlation] = _correlation(powers)
+    together[_PAIR.steady_sum] = to_decibels(
+        max(1 + 2 * ratio * powers[2] / apart, 0.0) + _STEADIEST
+    )

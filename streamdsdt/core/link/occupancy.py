@@ -10,6 +10,7 @@ import numpy as np
 
 from streamdsdt.core.bits import MANTISSA_BITS, count_bits
 from streamdsdt.core.jit import lean
+from streamdsdt.core.link.sizes import positions
 from streamdsdt.core.memory import OCCUPIED, Floats, Record, Records
 from streamdsdt.core.scales import SETTLED
 from streamdsdt.core.track.tracks import is_claiming
@@ -20,6 +21,7 @@ NAMES = (
     *("known_past", "own_past", "other_past", "shared_past", "own_rest", "other_rest"),
     *("agreement", "onsets_before", "onsets_since", "calm_before"),
 )
+_AT = positions(NAMES)
 
 
 @lean
@@ -64,15 +66,18 @@ def describe_past(model: Record, rows: Floats, own: Record, other: Record, out: 
     """Write what NAMES lists. The past is that before the later of the two began."""
     tick, born = model["tick"], max(own["born"], other["born"], 0)
     ours, theirs = int(rows[OCCUPIED, own["peak"]]), int(rows[OCCUPIED, other["peak"]])
-    out[6] = count_bits(ours & theirs) / max(count_bits(ours | theirs), 1)
+    out[_AT.agreement] = count_bits(ours & theirs) / max(count_bits(ours | theirs), 1)
     since = min(tick // _BLOCK - born // _BLOCK + 1, _BLOCKS)
     known = max(min(tick // _BLOCK + 1, _BLOCKS) - since, 0)
-    ours, theirs, out[0] = ours >> since, theirs >> since, np.sqrt(known)
-    out[1], out[2] = count_bits(ours) / (known + 1), count_bits(theirs) / (known + 1)
-    out[3] = count_bits(ours & theirs) / (known + 1)
-    out[4], out[5] = _rest(ours, known), _rest(theirs, known)
+    ours, theirs, out[_AT.known_past] = ours >> since, theirs >> since, np.sqrt(known)
+    out[_AT.own_past] = count_bits(ours) / (known + 1)
+    out[_AT.other_past] = count_bits(theirs) / (known + 1)
+    out[_AT.shared_past] = count_bits(ours & theirs) / (known + 1)
+    out[_AT.own_rest], out[_AT.other_rest] = _rest(ours, known), _rest(theirs, known)
     since = min(max(tick - born + 1, 0), _TICKS)
     before, known = model["onsets"] >> since, max(min(tick + 1, _TICKS) - since, 0)
-    out[7] = np.sqrt(count_bits(before) / (known + 1))
-    out[8] = np.sqrt((count_bits(model["onsets"]) - count_bits(before)) / (since + 1))
-    out[9] = _rest(before, known)
+    out[_AT.onsets_before] = np.sqrt(count_bits(before) / (known + 1))
+    out[_AT.onsets_since] = np.sqrt(
+        (count_bits(model["onsets"]) - count_bits(before)) / (since + 1)
+    )
+    out[_AT.calm_before] = _rest(before, known)

@@ -10,7 +10,7 @@ from streamdsdt.core.detect.claims import is_track
 from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.jit import lean
 from streamdsdt.core.link.notes import adds_to_event
-from streamdsdt.core.link.sizes import capped_time, of_each, size
+from streamdsdt.core.link.sizes import capped_time, of_each, positions, size
 from streamdsdt.core.memory import TINY, Doubles, Floats, Record, Records
 from streamdsdt.core.noise.decibels import to_power
 from streamdsdt.core.noise.law import DB_PER_E
@@ -18,11 +18,12 @@ from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.tracks import is_alive, is_linked
 
 _OF_ONE = ("gain", "spread", "age", "away", "members", "area", "extent")
-NAMES = (
-    *of_each(_OF_ONE, "group_"),
-    *("group_ratio", "group_distance", "group_starts", "group_gap", "other_is_copy"),
-    "other_is_linked",
+_OF_BOTH = (
+    *("group_ratio", "group_distance", "group_starts", "group_gap"),
+    *("other_is_copy", "other_is_linked"),
 )
+NAMES = (*of_each(_OF_ONE, "group_"), *_OF_BOTH)
+_OWN, _PAIR = positions(_OF_ONE), positions(_OF_BOTH)
 # An outline has the weight and two moments of place of its power, the same of its cores' bins, and
 # its number of tracks. All are sums, so that a branch can be taken off its tree.
 _POWER, _AREA, _MEMBERS = 0, 3, 6
@@ -93,10 +94,12 @@ def _describe(
     centre, extent = _place_and_spread(model, outline[_AREA:], track)
     energy_db = DB_PER_E * math.log(max(outline[_POWER], TINY)) + model["noise_db"]
     energy_db = max(energy_db, track["strength"])
-    out[0], out[1] = energy_db - track["strength"], size(spread)
-    out[2] = size(capped_time(model["frames"] - first))
-    out[3] = size(2 * abs(other["peak"] - middle) / (spread + track["spread"] + 1))
-    out[4], out[5], out[6] = size(outline[_MEMBERS]), size(outline[_AREA]), size(extent)
+    out[_OWN.gain], out[_OWN.spread] = energy_db - track["strength"], size(spread)
+    out[_OWN.age] = size(capped_time(model["frames"] - first))
+    out[_OWN.away] = size(2 * abs(other["peak"] - middle) / (spread + track["spread"] + 1))
+    out[_OWN.members] = size(outline[_MEMBERS])
+    out[_OWN.area] = size(outline[_AREA])
+    out[_OWN.extent] = size(extent)
     return energy_db, middle, centre - 2 * extent, centre + 2 * extent
 
 
@@ -109,10 +112,12 @@ def describe_groups(
     for n in range(rest.size):
         rest[n] = max(leader["tree"][n] - linked * own["branch"][n], 0.0)
     first, other_first = first_frame(own), first_frame(other)
-    ours = _describe(model, own, own["branch"], first, other, out)
+    db, middle, low, high = _describe(model, own, own["branch"], first, other, out)
     theirs = _describe(model, other, rest, other_first, own, out[len(_OF_ONE) :])
+    other_db, other_middle, other_low, other_high = theirs
     both = out[2 * len(_OF_ONE) :]
-    both[0], both[1] = ours[0] - theirs[0], size(abs(ours[1] - theirs[1]))
-    both[2] = size(capped_time(first - other_first))
-    both[3] = size(max(ours[2] - theirs[3], theirs[2] - ours[3]))
-    both[4], both[5] = other["is_copy"], is_linked(other)
+    both[_PAIR.group_ratio] = db - other_db
+    both[_PAIR.group_distance] = size(abs(middle - other_middle))
+    both[_PAIR.group_starts] = size(capped_time(first - other_first))
+    both[_PAIR.group_gap] = size(max(low - other_high, other_low - high))
+    both[_PAIR.other_is_copy], both[_PAIR.other_is_linked] = other["is_copy"], is_linked(other)

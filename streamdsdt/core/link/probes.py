@@ -6,7 +6,7 @@ from streamdsdt.core.detect.extent import core_bins
 from streamdsdt.core.detect.history import LATEST, mean_excess, row_at
 from streamdsdt.core.detect.mirror import mirror_likeness
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link.sizes import size
+from streamdsdt.core.link.sizes import positions, size
 from streamdsdt.core.memory import Floats, Record
 from streamdsdt.core.scales import LINE_BINS, LINE_REACH
 
@@ -14,6 +14,7 @@ NAMES = (
     *("valley", "near_valley", "far_side", "own_peak", "other_peak", "twin", "other_twin"),
     *("other_far_side", "mirror_likeness"),
 )
+_AT = positions(NAMES)
 _PROBED_TICKS = 6
 _WIDEST = LINE_BINS  # on each side of a place
 
@@ -55,13 +56,14 @@ def probe_spectrum(model: Record, rows: Floats, own: Record, other: Record, out:
         (other["core_low"] + other["core_high"]) // 2,
     )
     beside = near + min(max((far - near) // 2, -LINE_REACH - width), LINE_REACH + width)
-    out[0] = _probe(model, rows, (near + far) // 2, half, first, last)
-    out[1] = _probe(model, rows, beside, min(half, width), first, last)
-    out[2] = _probe(model, rows, beyond, width, first, last)
-    out[3] = _probe(model, rows, here, width, first, last)
-    out[4] = _probe(model, rows, there, min(core_bins(other) // 2, _WIDEST), first, last)
-    out[5] = _probe(model, rows, 2 * there - here, width + 1, first, last)
-    out[6] = _probe(model, rows, 2 * here - there, width + 1, first, last)
+    out[_AT.valley] = _probe(model, rows, (near + far) // 2, half, first, last)
+    out[_AT.near_valley] = _probe(model, rows, beside, min(half, width), first, last)
+    out[_AT.far_side] = _probe(model, rows, beyond, width, first, last)
+    out[_AT.own_peak] = _probe(model, rows, here, width, first, last)
+    other_width = min(core_bins(other) // 2, _WIDEST)
+    out[_AT.other_peak] = _probe(model, rows, there, other_width, first, last)
+    out[_AT.twin] = _probe(model, rows, 2 * there - here, width + 1, first, last)
+    out[_AT.other_twin] = _probe(model, rows, 2 * here - there, width + 1, first, last)
     behind = other["core_high"] + beside - near if below else other["core_low"] + beside - near
-    out[7] = _probe(model, rows, behind, min(half, width), first, last)
-    out[8] = _image_likeness(model, rows, own, other)
+    out[_AT.other_far_side] = _probe(model, rows, behind, min(half, width), first, last)
+    out[_AT.mirror_likeness] = _image_likeness(model, rows, own, other)

@@ -1,6 +1,8 @@
 """How features are named, and given as logarithms, so that they are all of a kind."""
 
 import math
+from collections import namedtuple
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,11 @@ _LONGEST_TIME = 100  # ticks
 def of_each(names: tuple[str, ...], kind: str = "") -> tuple[str, ...]:
     """The names of some features for the asker, and then for the other."""
     return tuple(f"{whose}_{kind}{name}" for whose in ("own", "other") for name in names)
+
+
+def positions(names: tuple[str, ...]) -> Any:
+    """The index of each feature, as an attribute of its name that compiled code can read."""
+    return namedtuple("Positions", names)(*range(len(names)))
 
 
 @lean

@@ -3,7 +3,7 @@
 import math
 
 from streamdsdt.core.jit import lean
-from streamdsdt.core.link.sizes import capped_time, of_each, size, take_sizes
+from streamdsdt.core.link.sizes import capped_time, of_each, positions, size, take_sizes
 from streamdsdt.core.memory import SPECTRUM_CELLS, TINY, Floats, Record
 from streamdsdt.core.noise.law import DB_PER_E
 from streamdsdt.core.track.accumulators import energy_db
@@ -23,6 +23,7 @@ NAMES = (
     *(f"event_{name}" for name in (*_OF_BOTH[0], *_OF_BOTH[1])),
 )
 _ONE, _ONE_SIZES, _BOTH_SIZES = len(_ONE_NAMES), len(_OF_ONE[0]), len(_OF_BOTH[0])
+_OWN, _PAIR = positions(_ONE_NAMES), positions((*_OF_BOTH[0], *_OF_BOTH[1]))
 _FAINTEST = 1e-5  # of an event's mean density
 
 
@@ -57,20 +58,25 @@ def _share_db(sums: Record, note: Record, place: float, width: float) -> float:
 
 @lean
 def _describe_one(model: Record, sums: Record, note: Record, other: Record, out: Floats) -> None:
-    centre, away, rest = note["centre"], other["centre"] - note["centre"], out[_ONE_SIZES:]
+    centre, away = note["centre"], other["centre"] - note["centre"]
     middle, width = (note["occupied_low"] + note["occupied_high"]) / 2, _band(other) / 2
-    out[0], out[1], out[2] = capped_time(_length(note)), _band(note), note["high"] - note["low"]
-    out[3] = capped_time(model["frames"] - note["last_frame"])
-    out[4], out[5] = abs(note["drift"]) * _length(note), math.copysign(1, away) * (middle - centre)
+    out[_OWN.length] = capped_time(_length(note))
+    out[_OWN.band] = _band(note)
+    out[_OWN.reach] = note["high"] - note["low"]
+    out[_OWN.silence] = capped_time(model["frames"] - note["last_frame"])
+    out[_OWN.sweep] = abs(note["drift"]) * _length(note)
+    out[_OWN.lean] = math.copysign(1, away) * (middle - centre)
     # How far the other lies from where this one was, halfway through the other's time.
     later = other["first_frame"] + other["last_frame"] - note["first_frame"] - note["last_frame"]
-    out[6] = abs(away - note["drift"] * later / 2) / (1 + abs(note["drift"]))
+    out[_OWN.off_course] = abs(away - note["drift"] * later / 2) / (1 + abs(note["drift"]))
     take_sizes(out[:_ONE_SIZES])
-    rest[0], rest[1] = note["frames"] / _length(note), note["snr_db"]
-    rest[2], rest[3] = sums["opened"] <= model["resumed"] + 1, _share_db(sums, note, centre, 1.0)
-    rest[4] = _share_db(sums, note, centre + away, width)
-    rest[5] = _share_db(sums, note, centre - away, width)
-    rest[6] = _share_db(sums, note, centre + away + math.copysign(3 * width, away), width)
+    out[_OWN.duty], out[_OWN.snr] = note["frames"] / _length(note), note["snr_db"]
+    out[_OWN.from_start] = sums["opened"] <= model["resumed"] + 1
+    out[_OWN.top] = _share_db(sums, note, centre, 1.0)
+    out[_OWN.under_other] = _share_db(sums, note, centre + away, width)
+    out[_OWN.opposite_other] = _share_db(sums, note, centre - away, width)
+    beyond = centre + away + math.copysign(3 * width, away)
+    out[_OWN.beyond_other] = _share_db(sums, note, beyond, width)
 
 
 @lean
@@ -84,14 +90,17 @@ def describe_wholes(
     shared = shared_frames(ours, theirs)
     low = max(ours["occupied_low"], theirs["occupied_low"])
     high = min(ours["occupied_high"], theirs["occupied_high"])
-    distance, rest = abs(ours["centre"] - theirs["centre"]), both[_BOTH_SIZES:]
-    both[0] = capped_time(ours["first_frame"] - theirs["first_frame"])
-    both[1] = capped_time(ours["last_frame"] - theirs["last_frame"])
-    both[2], both[3], both[4] = capped_time(1 - shared), distance, low - high
-    both[5] = max(ours["low"] - theirs["high"], theirs["low"] - ours["high"])
-    both[6] = distance / (_band(ours) + _band(theirs))
+    distance = abs(ours["centre"] - theirs["centre"])
+    both[_PAIR.starts] = capped_time(ours["first_frame"] - theirs["first_frame"])
+    both[_PAIR.ends] = capped_time(ours["last_frame"] - theirs["last_frame"])
+    both[_PAIR.gap] = capped_time(1 - shared)
+    both[_PAIR.distance] = distance
+    both[_PAIR.band_gap] = low - high
+    both[_PAIR.reach_gap] = max(ours["low"] - theirs["high"], theirs["low"] - ours["high"])
+    both[_PAIR.relative_distance] = distance / (_band(ours) + _band(theirs))
     take_sizes(both[:_BOTH_SIZES])
-    rest[0] = max(shared, 0) / _length(ours)
-    rest[1], rest[2] = max(high - low + 1, 0) / _band(ours), ours["power_db"] - theirs["power_db"]
-    rest[3] = energy_db(own[0]) - energy_db(other[0])
-    rest[4] = rest[2] - size(_band(ours)) + size(_band(theirs))
+    both[_PAIR.shared_time] = max(shared, 0) / _length(ours)
+    both[_PAIR.shared_band] = max(high - low + 1, 0) / _band(ours)
+    both[_PAIR.power_ratio] = ours["power_db"] - theirs["power_db"]
+    both[_PAIR.energy_ratio] = energy_db(own[0]) - energy_db(other[0])
+    both[_PAIR.density_ratio] = both[_PAIR.power_ratio] - size(_band(ours)) + size(_band(theirs))

@@ -53,10 +53,7 @@ COLLAPSE, SURGE = 0.01, 6.0  # times its level; beyond these, a core holds somet
 _GAIN_LEEWAY = 3.0  # within which a signal has kept its place over the noise
 _CAUTION = 0.8  # a faint signal's level was measured when it happened to be high
 _GONE = 4.0  # the log-likelihood against a faint signal at which it is taken to have ended
-_LEVEL_EVIDENCE, _LEVEL_TICKS = (
-    250.0,
-    (BRIEF, 2 * LONG_MEAN),
-)  # the squared score that a level is a mean of
+_LEVEL_EVIDENCE = 250.0  # the squared score that a level is a mean of
 _SWITCHED_SCORE = (12.0, STRONG_SCORE)  # a line and a channel that vanish from here were cut off
 _STEADY = 0.6  # of its best score
 _PAUSE_SHARE, _LONGEST_PAUSE = (0.4, 1 / 16), 5  # of its frames, narrow and wide; and at most
@@ -167,9 +164,7 @@ def _test(model: Record, rows: Floats, track: Record, excess: float, cells: int)
     track["state"] = OFF if track["cusum"] >= gone else ON
     if is_off(track):
         return
-    ticks = min(
-        max(_LEVEL_EVIDENCE / shift**2 / model["novelty"], _LEVEL_TICKS[0]), _LEVEL_TICKS[1]
-    )
+    ticks = min(max(_LEVEL_EVIDENCE / shift**2 / model["novelty"], BRIEF), 2 * LONG_MEAN)
     rate = 1 / min(ticks, tick - track["born"] + 1 + BRIEF * (not is_plain))
     track["level"] += rate * (excess - track["level"])
     # The level's own error raises the mean of bins that it was not measured in.
