@@ -13,7 +13,7 @@ from streamdsdt.core.memory import (
     Record,
     Records,
 )
-from streamdsdt.core.scales import BRIEF, LINE_REACH, SKIRT_SHARE
+from streamdsdt.core.scales import BRIEF, LINE_REACH, SKIRT_SHARE, STRONG_SCORE
 from streamdsdt.core.track.accumulators import is_open
 from streamdsdt.core.track.deblending import is_one_hill
 from streamdsdt.core.track.presence import COLLAPSE, SURGE, longest_gap, resume
@@ -67,6 +67,9 @@ def _resting_match(model: Record, rows: Floats, tracks: Records, hill: Record) -
 @lean
 def _resume(model: Record, rows: Floats, tracks: Records, index: int, hill: Record) -> None:
     track, tick = tracks[index], model["tick"]
+    # A strong signal would be found in one frame, so a sum from its own time shows only its past.
+    if track["confirmed"] and hill["first"] <= track["seen"] and track["last_score"] > STRONG_SCORE:
+        return
     unpaint(rows, tracks, index)
     # An unconfirmed track is only a hint, which a better look replaces.
     hint = not (track["confirmed"] or track["serial"])

@@ -81,7 +81,7 @@ def longest_gap(model: Record, track: Record) -> int:
     score, run = usual_score(model, track), track["seen"] - track["run_start"] + 1
     fades = score < _STEADY * track["best_score"]
     gap = dating_error(model, track) + _FADE_SHARE[int(fades)] * run
-    return int(min(gap + _DEEP_FADE * (fades or not (wide or score >= PLAIN_SCORE)), LASTING))
+    return int(min(gap + _DEEP_FADE * (fades or not (wide or score >= STRONG_SCORE)), LASTING))
 
 
 @lean
