@@ -168,7 +168,7 @@ def test_signals_that_cross_keep_their_own_histories():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_sweep_leaves_no_ghost_that_takes_a_carrier_with_it(seed):
+def test_a_sweep_across_three_carriers_makes_four_events(seed):
     times = np.arange(700 * 1024) / 1024
     samples = np.random.default_rng(seed).normal(scale=0.5**0.5, size=2 * times.size).view(complex)
     sweep = np.exp(2j * np.pi * (-450 * (times - 100) + 0.84 * (times - 100) ** 2))
@@ -176,8 +176,7 @@ def test_a_sweep_leaves_no_ghost_that_takes_a_carrier_with_it(seed):
     for place in (-286.7, 102.4, 327.7):
         samples += 0.45 * np.exp(2j * np.pi * place * times)
     events = analyze(samples, rate=1024, seed=0, report=False).events
-    lasting = [e for e in events if e.frames > 100]
-    widths = sorted(e.occupied_high_hz - e.occupied_low_hz for e in lasting)
+    widths = sorted(e.occupied_high_hz - e.occupied_low_hz for e in events)
     assert widths == [*[pytest.approx(4, abs=2)] * 3, pytest.approx(870, abs=40)]
 
 
@@ -187,6 +186,15 @@ def test_a_bridged_fade_does_not_make_the_next_likelier():
     events = analyze(frames, seed=0, report=False).events
     assert len(events) >= 22
     assert max(each.last_frame - each.first_frame for each in events) < 250
+
+
+def test_the_edge_of_a_faint_channel_is_no_event_of_its_own():
+    counts = []
+    for seed in range(8):
+        frames = noise(10_000, 512, looks=4, seed=seed)
+        frames[np.arange(10_000) % 250 > 120, 230:290] *= 1.22
+        counts.append(len(analyze(frames, seed=0, results=False, report=False).events))
+    assert np.abs(np.subtract(counts, 40)).sum() <= 1
 
 
 @pytest.mark.parametrize("crash", [1e6, 1e30])

@@ -67,6 +67,14 @@ def test_a_burst_that_comes_in_two_pieces_leaves_one_event(parted):
     assert spans(heard(frames, 0.4)[1]) == [(100, 209, 3)]
 
 
+def test_a_burst_that_begins_unlike_what_it_becomes_is_held_all_the_same():
+    frames = noise(500, 512)
+    frames[100:120, 200:260] *= 200
+    frames[140:146, 228:231] *= 200
+    frames[146:170, 200:260] *= 200
+    assert spans(heard(frames, 0.4)[1]) == [(100, 169, 2)]
+
+
 def test_a_narrow_burst_is_not_held_with_a_wide_one_before_it():
     frames = noise(500, 512)
     frames[100:120, 100:300] *= 50
