@@ -82,7 +82,8 @@ def review_tracks(
         if due and model["links"] and not track["cusum"]:
             first = review(model, rows, tracks, index, hills)
             core = track["core_low"], track["core_high"]
-            if 1 + track["top"] < skirt_leeway(model, rows, core, core) or (
+            # Half of what it took to be found keeps a track, or chance would end it.
+            if 1 + 2 * track["top"] < skirt_leeway(model, rows, core, core) or (
                 model["ignored"] and is_ignored_skirt(model, rows, frame, track)
             ):
                 unpaint(rows, tracks, index)
