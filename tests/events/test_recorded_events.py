@@ -58,6 +58,17 @@ def test_each_harmonic_of_the_flute_has_its_event():
         assert sum(frames > 200 for frames in near) == 1, harmonic
 
 
+def test_each_dtmf_tone_has_its_event():
+    """Neighbouring digits share a tone, with as little as one frame between them."""
+    rows, columns = (697, 770, 852, 941), (1209, 1336, 1477)
+    keys = [divmod("123456789*0#".index(key), 3) for key in "012345678901234567890"]
+    events = [each for each in events_of("wav/dtmf_21digits.wav") if each.kind == "signal"]
+    low = [each.center_hz for each in events if each.center_hz < 1000]
+    high = [each.center_hz for each in events if each.center_hz >= 1000]
+    assert low == pytest.approx([rows[row] for row, _ in keys], abs=15)
+    assert high == pytest.approx([columns[column] for _, column in keys], abs=15)
+
+
 def test_each_dtmf_event_lies_on_a_tone():
     tones = np.array([697, 770, 852, 941, 1209, 1336, 1477])
     events = [each for each in events_of("wav/dtmf_21digits.wav") if each.kind == "signal"]

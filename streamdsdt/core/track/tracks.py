@@ -11,6 +11,7 @@ from streamdsdt.core.memory import (
     ENVELOPE,
     FLOOR,
     HUGE,
+    LIFT,
     MASKED,
     NOBODY,
     OFF,
@@ -158,7 +159,7 @@ def take_profile(
 @lean
 def noise_under(model: Record, rows: Floats, track: Record) -> float:
     """This frame's noise at a track's peak, in dB."""
-    return float(model["level"] + rows[FLOOR, track["peak"]])
+    return float(model["level"] + rows[FLOOR, track["peak"]] + rows[LIFT, track["peak"]])
 
 
 @lean
