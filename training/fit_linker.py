@@ -20,7 +20,7 @@ from training.network import Layers, last_hidden
 from training.questions import examples, gather, is_linked
 
 SCENES, EPOCHS = 14000, 16  # seeds from here up are left for judging
-SEED = 3  # of six that were tried; docs/method.md has the spread
+SEED = 0  # of four that were tried; docs/method.md has the spread
 PROBED = range(SCENES, SCENES + 40)
 _FIRST_ROUND = 1 / 8  # of the scenes
 _RARE, _LARGEST = 1e-3, 90.0  # the share of pairs beyond each end of a feature's range; its most

@@ -38,7 +38,6 @@ from streamdsdt.core.track.tracks import (
     dating_error,
     is_alive,
     is_claiming,
-    is_linked,
     is_masked,
     is_off,
     is_on,
@@ -76,10 +75,10 @@ def longest_gap(model: Record, track: Record) -> int:
     last, wide = max(track["prior_score"], track["last_score"]), int(core_bins(track) > LINE_BINS)
     switched = _SWITCHED_SCORE[wide]
     if last > switched and (last > _STEADY * track["best_score"] or last > 2 * switched):
-        # What was brief may be a dialled tone or a click, so the linker decides if more follows.
+        # A brief line may be a dialled tone, so the linker decides if the next is more of it.
         # Pulses shorter than a frame are wide, and a train of them can miss one by chance.
         if track["own"]["hits"] <= BRIEF:
-            return wide * (not is_linked(track))
+            return wide
         pause = max(1 + _PAUSE_SHARE[wide] * track["own"]["hits"], track["longest_pause"] + 1)
         return int(min(pause, _LONGEST_PAUSE))
     # Only its last unbroken run counts, or one bridged fade would make the next likelier.
