@@ -10,7 +10,7 @@ EXPECTED_FAILURES = {
     "the clicks beside a tone that is dialled three times over hold its events together": [
         "test_each_dtmf_tone_has_its_event",
     ],
-    "with this dither, under 85% of the lone stations are whole": [
+    "the share of lone stations that are whole lies about 85%, and here falls under it": [
         "test_ft8_stations_are_found_and_lone_ones_are_whole[whole]",
     ],
     "the halves of a short, wide burst are taken for two channels side by side": [
